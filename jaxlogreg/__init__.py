@@ -1,0 +1,35 @@
+"""An optimizer lab for logistic regression in JAX.
+
+Names load on first use, so that `jaxlogreg --help` need not wait for JAX.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "problems": ["Problem", "glm", "logistic"],
+    "solvers": ["Result", "Status", "minimize"],
+    "sweeps": ["Runs", "load_runs", "sweep"],
+    "checks": ["assert_derivatives", "assert_update", "check_derivatives", "check_update"],
+    "models": [
+        "ConvergenceWarning",
+        "Model",
+        "RankWarning",
+        "SeparationWarning",
+        "fit",
+        "load_model",
+    ],
+    "models._estimator": ["LogisticRegression"],
+}
+_SUBMODULES = ["data", "metrics", "problems", "report", "solvers"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return _import_module(f"{__name__}.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

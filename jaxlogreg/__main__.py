@@ -1,0 +1,3 @@
+from jaxlogreg.cli.main import main
+
+main()
