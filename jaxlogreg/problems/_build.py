@@ -1,0 +1,153 @@
+"""From a user's arrays to a `Problem`."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxlogreg._memory import require_memory
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.problems._families import Family, find_family
+from jaxlogreg.problems._layout import block_rows, default_device, lay_out
+from jaxlogreg.problems._problem import Problem
+
+
+def logistic(
+    X: Any,
+    y: Any,
+    *,
+    l2: ArrayLike = 0,
+    l1: ArrayLike = 0,
+    weights: Any = None,
+    offset: Any = None,
+    link: str = "logit",
+    intercept: bool = True,
+) -> Problem:
+    """The mean negative log-likelihood of a binary regression, plus `l2/2 ‖w‖² + l1 ‖w‖₁`.
+
+    Args:
+        X: a dense or SciPy sparse matrix. Float32 stays float32; anything else takes JAX's
+            default precision.
+        y: 0/1, ±1 or proportions. For grouped data give the trial counts as `weights`.
+        l2, l1: penalties, never applied to the intercept. scikit-learn's `C` is `1 / (l2 · n)`.
+        weights: one for each row, acting as repeats of it.
+        offset: added to each row's linear predictor.
+        link: `logit`, `probit` or `cloglog`.
+        intercept: whether to add one, as the last parameter.
+
+    >>> problem = logistic([[0.0], [1.0]], [0, 1])
+    >>> round(float(problem.loss([0.0, 0.0])), 4)
+    0.6931
+    """
+    return glm(X, y, l2=l2, l1=l1, weights=weights, offset=offset, link=link, intercept=intercept)
+
+
+def glm(
+    X: Any,
+    y: Any,
+    *,
+    family: str | Family = "binomial",
+    l2: ArrayLike = 0,
+    l1: ArrayLike = 0,
+    weights: Any = None,
+    offset: Any = None,
+    link: str | None = None,
+    intercept: bool = True,
+) -> Problem:
+    """Like `logistic`, for any family, by default with its canonical link.
+
+    | family | `y` | row loss |
+    |---|---|---|
+    | `binomial` | 0/1, ±1 or proportions | `−y log μ − (1 − y) log(1 − μ)` |
+    | `poisson` | counts or rates | `exp(z) − y z` |
+    | `gaussian` | any numbers | `(z − y)² / 2` |
+    | `multinomial` | classes 0 to K − 1, or `(n, K)` proportions | `−Σ yₖ log softmax(z)ₖ` |
+    """
+    return build(
+        X,
+        y,
+        find_family(family, link),
+        l2=l2,
+        l1=l1,
+        weights=weights,
+        offset=offset,
+        intercept=intercept,
+    )
+
+
+def build(
+    X: Any,
+    y: Any,
+    family: Family,
+    *,
+    l2: Any = 0,
+    l1: Any = 0,
+    weights: Any = None,
+    offset: Any = None,
+    intercept: bool = True,
+    single_use: bool = False,
+) -> Problem:
+    """Check and place the data. With `single_use` it may share the caller's memory."""
+    X = check.matrix(X)
+    if X.shape[1] == 0 and not intercept:
+        raise ValueError("X has no columns and there is no intercept, so there is nothing to fit")
+    if not isinstance(intercept, bool | np.bool_):
+        raise TypeError(f"intercept must be True or False, not {intercept!r}")
+    check.number("l2", l2)
+    check.number("l1", l1)
+    dtype = np.dtype(np.float32 if X.dtype == np.float32 else jnp.result_type(float))
+    with np.errstate(over="ignore"):  # An overflow is reported as an infinite entry.
+        borrow = single_use or check.is_sparse(X)
+        X = X.astype(dtype) if check.is_traced(X) else X.astype(dtype, copy=not borrow)
+    check.require_finite("X", X)
+    y = _targets(y, family, X.shape[0], dtype)
+    weights = check.row_weights(weights, X.shape[0], dtype)
+    offset = None if offset is None else check.per_row("offset", offset, y.shape, dtype)
+    l1 = check.numeric("l1", l1, dtype) if check.is_traced(l1) or l1 > 0 else None
+    small = (y, weights, offset, check.numeric("l2", l2, dtype), l1)
+    design = lay_out(X, dtype, for_batches=not single_use)
+    return Problem(
+        design,
+        *jax.device_put(jax.tree.map(lambda a: a.copy(), small)),
+        family=family,
+        intercept=bool(intercept),
+        block_rows=block_rows(design, default_device().platform),
+    )
+
+
+def _targets(y: Any, family: Family, n_rows: int, dtype: np.dtype) -> Any:
+    if family.name == "multinomial":
+        return _class_proportions(check.numeric("y", y, dtype), n_rows)
+    y = check.per_row("y", y, (n_rows,), dtype)
+    if family.name == "poisson":
+        check.require("y", y, y >= 0, "not be negative in a Poisson model")
+    elif family.name == "binomial":
+        if check.is_traced(y) or np.all(np.abs(y) == 1):
+            return y + (y == -1)
+        rule = "be 0/1, ±1 or proportions (`fit` takes any two labels)"
+        check.require("y", y, (y >= 0) & (y <= 1), rule)
+    return y
+
+
+def _class_proportions(y: Any, n_rows: int) -> Any:
+    if y.ndim == 2 and y.shape[1] > 1:
+        y = check.per_row("y", y, (n_rows, y.shape[1]), y.dtype)
+        check.require("y", y, y >= 0, "not be negative")
+        totals = y.sum(axis=1)
+        check.require("y's row sums", totals, abs(totals - 1) < 1e-5, "be 1")
+        return y
+    if check.is_traced(y):
+        raise TypeError("a traced y does not tell the number of classes; pass it one-hot, (n, K)")
+    y = check.per_row("y", y, (n_rows,), y.dtype)
+    check.require("y", y, (y >= 0) & (y == np.round(y)), "hold classes 0, 1, 2, ...")
+    present = np.unique(y)
+    if len(present) <= present[-1]:
+        gap = np.argmax(present != np.arange(len(present)))
+        raise ValueError(f"y has no row of class {gap}; number the classes 0, 1, 2, ...")
+    if len(present) < 2:
+        raise ValueError("y has only one class")
+    size = n_rows * len(present) * y.itemsize
+    require_memory(size, f"a target with {len(present):,} classes", "is it continuous?")
+    return (y[:, None] == present).astype(y.dtype)

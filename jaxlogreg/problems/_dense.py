@@ -1,0 +1,78 @@
+"""The interface of a design matrix, and its dense form."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg.problems._types import Matrix, Vector
+
+
+def full_precision() -> AbstractContextManager[Any]:
+    """Keep float32 products off a GPU's TF32 unless the user has chosen a precision in JAX."""
+    return jax.default_matmul_precision(jax.config.jax_default_matmul_precision or "highest")
+
+
+class Rows(Protocol):
+    """A matrix known by its two products, which is all that a minibatch needs."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def matvec(self, w: Vector) -> Vector:
+        """`X w`."""
+
+    def rmatvec(self, r: Vector) -> Vector:
+        """`Xᵀ r`."""
+
+
+class Design(Rows, Protocol):
+    """What a problem asks of its matrix."""
+
+    def gram(self, c: Vector) -> Matrix:
+        """`Xᵀ diag(c) X`."""
+
+    def squared(self) -> "Design":
+        """The matrix of squared entries."""
+
+    def take(self, rows: Array) -> Rows:
+        """The given rows."""
+
+    def take_columns(self, columns: Array) -> "Design":
+        """The given columns, which must differ from each other."""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Dense:
+    """A design matrix with every entry stored."""
+
+    values: Matrix
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[-2], self.values.shape[-1]
+
+    def matvec(self, w: Vector) -> Vector:
+        with full_precision():
+            return jnp.inner(w, self.values)  # In this order `vmap` needs no transpose.
+
+    def rmatvec(self, r: Vector) -> Vector:
+        with full_precision():
+            return r @ self.values
+
+    def gram(self, c: Vector) -> Matrix:
+        with full_precision():
+            return (self.values.T * c) @ self.values
+
+    def squared(self) -> "Dense":
+        return replace(self, values=self.values**2)
+
+    def take(self, rows: Array) -> "Dense":
+        return Dense(self.values[rows])
+
+    def take_columns(self, columns: Array) -> "Dense":
+        return Dense(self.values[:, columns])

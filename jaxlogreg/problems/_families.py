@@ -1,0 +1,129 @@
+"""Models, each the loss of one row's linear predictor. All derivatives come from autodiff."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import log_ndtr, ndtr
+
+from jaxlogreg._spelling import unknown_name
+
+
+@dataclass(frozen=True)
+class Family:
+    """A distribution and its link, as functions of one row.
+
+    Attributes:
+        name: `binomial`, `poisson`, `gaussian` or `multinomial`; it says which targets are valid.
+        link: the link's name.
+        loss: `loss(z, y)`, the negative log-likelihood up to a term in `y` alone.
+        mean: the expected target at the linear predictor `z`.
+        variance: the target's variance at a given mean, for unit weight and dispersion.
+        curvature: a bound on the loss's second derivative for a target `y`, or its size near the
+            optimum where there is no bound. Default step sizes come from it.
+    """
+
+    name: str
+    link: str
+    loss: Callable[[Array, Array], Array]
+    mean: Callable[[Array], Array]
+    variance: Callable[[Array], Array]
+    curvature: Callable[[Array], Array | float]
+
+
+@jax.custom_jvp
+def _log1p_unit(e: Array) -> Array:
+    """`log(1 + e)` for `0 <= e <= 1` to rounding error, as the series of `2 atanh(e / (2 + e))`.
+
+    XLA's own float64 logarithm is not vectorised on the CPU in JAX 0.10, where it costs a batch
+    as much as both matrix products.
+    """
+    s = e / (2 + e)
+    n_terms = math.ceil(math.log(jnp.finfo(e.dtype).eps) / math.log(1 / 9))  # s² <= 1/9
+    series = jnp.zeros_like(s)
+    for k in reversed(range(n_terms)):
+        series = series * (s * s) + 2 / (2 * k + 1)
+    return s * series
+
+
+_log1p_unit.defjvps(lambda tangent, _, e: tangent / (1 + e))
+
+
+def _logit_loss(z: Array, y: Array) -> Array:
+    # One `where` picks both halves, so autodiff sees a smooth branch at z = 0, where `max` and
+    # `abs` give a wrong slope, and nothing cancels in the tails.
+    positive = z > 0
+    return jnp.where(positive, 1 - y, -y) * z + _log1p_unit(jnp.exp(jnp.where(positive, -z, z)))
+
+
+def _probit_loss(z: Array, y: Array) -> Array:
+    return -y * log_ndtr(z) - (1 - y) * log_ndtr(-z)
+
+
+def _cloglog_loss(z: Array, y: Array) -> Array:
+    # log(1 - exp(-eᶻ)) by its series below z = -7, where the next term is under rounding error.
+    # Above z = 7 it is 0 in any precision. Each branch gets an argument that keeps it finite.
+    small = z < -7
+    t = jnp.exp(jnp.where(small, z, 0))
+    rate = jnp.exp(jnp.where(small | (z > 7), jnp.where(small, 0, 7), z))
+    log_mean = jnp.where(small, z - t / 2 + t * t / 24, jnp.log(-jnp.expm1(-rate)))
+    return -y * log_mean + (1 - y) * jnp.exp(jnp.where((y == 1) & (z > 7), 7, z))
+
+
+def _softmax_loss(z: Array, y: Array) -> Array:
+    return -jnp.sum(y * jax.nn.log_softmax(z))
+
+
+def _bernoulli_variance(mean: Array) -> Array:
+    return mean * (1 - mean)
+
+
+# The first link of a family is its canonical one, and the default.
+FAMILIES = (
+    Family("binomial", "logit", _logit_loss, jax.nn.sigmoid, _bernoulli_variance, lambda y: 0.25),
+    Family("binomial", "probit", _probit_loss, ndtr, _bernoulli_variance, lambda y: 1.0),
+    Family(
+        "binomial",
+        "cloglog",
+        _cloglog_loss,
+        mean=lambda z: -jnp.expm1(-jnp.exp(z)),
+        variance=_bernoulli_variance,
+        curvature=lambda y: 1.0,
+    ),
+    Family(
+        "poisson",
+        "log",
+        loss=lambda z, y: jnp.exp(z) - y * z,
+        mean=jnp.exp,
+        variance=lambda mean: mean,
+        curvature=lambda y: jnp.maximum(y, 1),
+    ),
+    Family(
+        "gaussian",
+        "identity",
+        loss=lambda z, y: (z - y) ** 2 / 2,
+        mean=lambda z: z,
+        variance=jnp.ones_like,
+        curvature=lambda y: 1.0,
+    ),
+    Family(
+        "multinomial", "logit", _softmax_loss, jax.nn.softmax, _bernoulli_variance, lambda y: 0.5
+    ),
+)
+
+
+def find_family(family: str | Family, link: str | None = None) -> Family:
+    """The family of that name with that link, by default its canonical one."""
+    if isinstance(family, Family):
+        if link not in (None, family.link):
+            raise ValueError(f"link={link!r} contradicts the family's own link, {family.link!r}")
+        return family
+    links = {each.link: each for each in FAMILIES if each.name == family}
+    if not links:
+        raise ValueError(unknown_name("family", family, dict.fromkeys(f.name for f in FAMILIES)))
+    if link is not None and link not in links:
+        raise ValueError(unknown_name(f"{family} link", link, links))
+    return links[link or next(iter(links))]

@@ -1,0 +1,59 @@
+"""How a matrix is laid out for the device that will hold it."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlogreg._memory import host_memory, require_memory
+from jaxlogreg.problems._dense import Dense, Design
+from jaxlogreg.problems._sparse import from_scipy
+from jaxlogreg.problems._validate import is_sparse
+
+# The share of non-zero entries from which dense products win. Accelerators multiply much faster
+# than they gather; their figure is a judgement, not a measurement.
+_DENSE_FROM = {"cpu": 0.25, "accelerator": 0.01}
+_SMALL_ENTRIES = 2**16  # Below this, dense is as quick and compiles sooner.
+_CPU_BLOCK_ROWS = 4096
+_VECTORS_A_SOLVER_KEEPS = 30
+
+
+def default_device() -> Any:
+    """The device on which new arrays are placed."""
+    chosen = jax.config.jax_default_device
+    if chosen is None or isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)[0]
+    return chosen
+
+
+def device_memory(device: Any) -> int:
+    """The device's memory in bytes. A CPU has the host's."""
+    return (device.memory_stats() or {}).get("bytes_limit") or host_memory()
+
+
+def block_rows(X: Design, platform: str) -> int | None:
+    """Rows evaluated at once: a cache's worth on a CPU, and all of them on an accelerator."""
+    return _CPU_BLOCK_ROWS if platform == "cpu" and isinstance(X, Dense) else None
+
+
+def prefers_dense(X: Any, itemsize: int, platform: str, memory: int) -> bool:
+    """Whether a sparse matrix is quicker made dense, and then takes at most 1/8 of `memory`."""
+    entries = X.shape[0] * X.shape[1]
+    threshold = _DENSE_FROM["cpu" if platform == "cpu" else "accelerator"]
+    quicker = entries <= _SMALL_ENTRIES or X.nnz >= threshold * entries
+    return quicker and entries * itemsize <= memory / 8
+
+
+def lay_out(X: Any, dtype: np.dtype, *, for_batches: bool = True) -> Design:
+    """Put an array or a CSR matrix on the default device, in the form that is quickest there."""
+    if not is_sparse(X):
+        return Dense(jax.device_put(X))
+    require_memory(
+        X.shape[1] * dtype.itemsize * _VECTORS_A_SOLVER_KEEPS,
+        f"a problem with {X.shape[1]:,} columns",
+        "renumber the columns that are in use",
+    )
+    device = default_device()
+    if prefers_dense(X, dtype.itemsize, device.platform, device_memory(device)):
+        return Dense(jax.device_put(X.toarray()))
+    return from_scipy(X, dtype, for_batches=for_batches)

@@ -1,0 +1,238 @@
+"""A penalised generalised linear model's objective, with its derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
+
+from jaxlogreg.problems._dense import Design
+from jaxlogreg.problems._families import Family
+from jaxlogreg.problems._types import Matrix, Scalar, Vector
+
+# Past this predictor a loss may overflow in float32, and 0 × inf would let a row of weight 0
+# spoil the sum. Within it the row keeps its loss, so the derivative in its weight stays right.
+_SAFE_PREDICTOR = 60.0
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """`f(w, b) = Σ vᵢ ℓ(xᵢ·w + b + offsetᵢ, yᵢ) / Σ vᵢ + l2/2 ‖w‖² + l1 ‖w‖₁`, as a pytree.
+
+    Build one with `logistic` or `glm`. The parameters are one vector, the intercept last. With
+    `K` classes they are a `(d + 1, K)` matrix flattened row by row, so the intercepts are still
+    last. `l1` is `None` in a smooth problem.
+
+    The family's row loss `ℓ` is the only definition: autodiff gives `ℓ′` and `ℓ″`, and the chain
+    rule through the linear predictor makes them `Xᵀℓ′` and `Xᵀ diag(ℓ″) X`.
+    """
+
+    X: Design
+    y: Array
+    weights: Vector
+    offset: Array | None
+    l2: Scalar
+    l1: Scalar | None
+    family: Family = field(metadata={"static": True})
+    intercept: bool = field(metadata={"static": True})
+    block_rows: int | None = field(default=None, metadata={"static": True})
+
+    def __repr__(self) -> str:
+        n, d = self.X.shape
+        model = f"{self.family.name}, {self.family.link} link"
+        return f"Problem({model}, {n} rows, {d} columns, l2={self.l2}, l1={self.l1}, {self.dtype})"
+
+    @property
+    def n_rows(self) -> int:
+        return self.X.shape[0]
+
+    @property
+    def n_params(self) -> int:
+        return (self.X.shape[1] + self.intercept) * self._n_outputs
+
+    @property
+    def dtype(self) -> Any:
+        return self.y.dtype
+
+    @property
+    def penalised(self) -> Vector:
+        """1 for each coefficient and 0 for each intercept."""
+        return (jnp.arange(self.n_params) < self.X.shape[1] * self._n_outputs).astype(self.dtype)
+
+    def astype(self, dtype: DTypeLike) -> "Problem":
+        """The same problem in another precision."""
+        return jax.tree.map(
+            lambda a: a.astype(dtype) if jnp.issubdtype(a.dtype, jnp.floating) else a, self
+        )
+
+    def loss(self, x: ArrayLike) -> Scalar:
+        """The objective at `x`."""
+        x = self._parameters(x)
+        losses = jax.vmap(self.family.loss)(self._safe_predictor(x), self.y)
+        return jnp.sum(self.weights * losses) / jnp.sum(self.weights) + self._penalty(x)
+
+    def grad(self, x: ArrayLike) -> Vector:
+        """The gradient at `x`. The L1 term adds `l1 · sign(w)`, which is 0 where `w` is."""
+        x = self._parameters(x)
+        grad = self._loss_and_smooth_grad(x)[1]
+        return grad if self.l1 is None else grad + self.l1 * self.penalised * jnp.sign(x)
+
+    def hessian(self, x: ArrayLike) -> Matrix:
+        """The Hessian at `x`."""
+        return self._hessian(self._parameters(x))
+
+    def hvp(self, x: ArrayLike, v: ArrayLike) -> Vector:
+        """The Hessian at `x` times `v`, without forming the Hessian."""
+        return self._hvp_at(self._parameters(x))(self._parameters(v, "v"))
+
+    def predictor(self, x: ArrayLike) -> Array:
+        """Each row's linear predictor, offset included: `(n,)`, or `(n, K)` with `K` classes."""
+        z = self._forward(self._parameters(x))
+        return z if self.offset is None else z + self.offset
+
+    # What follows is the structure that the package's own solvers exploit.
+
+    @property
+    def _n_outputs(self) -> int:
+        return self.y.shape[-1] if self.family.name == "multinomial" else 1
+
+    def _parameters(self, x: ArrayLike, name: str = "x") -> Vector:
+        x = jnp.asarray(x, self.dtype)
+        if x.shape != (self.n_params,):
+            layout = ", the intercept last" if self.intercept else ""
+            raise ValueError(f"{name} has shape {x.shape}; expected ({self.n_params},){layout}")
+        return x
+
+    def _forward(self, x: Vector) -> Array:
+        """The linear map from parameters to predictors."""
+
+        def one_output(x: Vector) -> Vector:
+            return self.X.matvec(x[:-1]) + x[-1] if self.intercept else self.X.matvec(x)
+
+        if self.y.ndim == 1:
+            return one_output(x)
+        return jax.vmap(one_output, 1, 1)(x.reshape(-1, self._n_outputs))
+
+    def _backward(self, r: Array) -> Vector:
+        """The transpose of `_forward`."""
+
+        def one_output(r: Vector) -> Vector:
+            g = self.X.rmatvec(r)
+            return jnp.append(g, jnp.sum(r)) if self.intercept else g
+
+        return one_output(r) if r.ndim == 1 else jax.vmap(one_output, 1, 1)(r).ravel()
+
+    def _safe_predictor(self, x: Vector) -> Array:
+        z = self.predictor(x)
+        return jnp.where(_by_row(self.weights == 0, z) & (jnp.abs(z) > _SAFE_PREDICTOR), 0, z)
+
+    def _penalty(self, x: Vector) -> Scalar:
+        w = self.penalised * x
+        ridge = jnp.sum(self.l2 / 2 * w * w)
+        return ridge if self.l1 is None else ridge + self.l1 * jnp.sum(jnp.sign(w) * w)
+
+    def _weighted_rows(self, x: Vector) -> tuple[Vector, Array]:
+        """Each row's `v ℓ` and `v ℓ′`."""
+        z = self._safe_predictor(x)
+        losses, slopes = jax.vmap(jax.value_and_grad(self.family.loss))(z, self.y)
+        return self.weights * losses, _by_row(self.weights, z) * slopes
+
+    def _weighted_curvatures(self, x: Vector, fisher: bool = False) -> Array:
+        """Each row's `v ℓ″`: `(n,)` or `(n, K, K)`. With `fisher`, its expectation over `y`."""
+        z = self._safe_predictor(x)
+        # `ℓ″` is affine in `y`, so its expectation is its value at the mean.
+        y = jax.vmap(self.family.mean)(z) if fisher else self.y
+        curvatures = jax.vmap(jax.hessian(self.family.loss))(z, y)
+        return _by_row(self.weights, curvatures) * curvatures
+
+    def _loss_and_smooth_grad(self, x: Vector) -> tuple[Scalar, Vector]:
+        """The whole objective, and the gradient of all but its L1 term."""
+
+        def sums(block: Problem) -> tuple[Scalar, Vector]:
+            losses, slopes = block._weighted_rows(x)
+            return jnp.sum(losses), block._backward(slopes)
+
+        loss, grad = self._mean_over_blocks(sums)
+        return loss + self._penalty(x), grad + self.l2 * self.penalised * x
+
+    def _hessian(self, x: Vector, fisher: bool = False) -> Matrix:
+        data = self._mean_over_blocks(lambda b: b._gram(b._weighted_curvatures(x, fisher)))
+        return data + jnp.diag(self.l2 * self.penalised)
+
+    def _hvp_at(self, x: Vector) -> Callable[[Vector], Vector]:
+        """The map `v ↦ H(x) v`, with the curvatures computed once."""
+        c = self._weighted_curvatures(x) / jnp.sum(self.weights)
+
+        def hvp(v: Vector) -> Vector:
+            z = self._forward(v)
+            r = c * z if z.ndim == 1 else jnp.sum(c * z[:, None, :], -1)
+            return self._backward(r) + self.l2 * self.penalised * v
+
+        return hvp
+
+    def _gram(self, c: Array) -> Matrix:
+        """`Aᵀ diag(c) A` for the map `A` of `_forward`."""
+
+        def one_pair(c: Vector) -> Matrix:
+            gram = self.X.gram(c)
+            if not self.intercept:
+                return gram
+            edge = self.X.rmatvec(c)
+            return jnp.block([[gram, edge[:, None]], [edge, jnp.sum(c)]])
+
+        if c.ndim == 1:
+            return one_pair(c)
+        k, size = self._n_outputs, self.n_params
+        pairs = lax.map(one_pair, c.reshape(len(c), k * k).T)
+        return pairs.reshape(k, k, *pairs.shape[1:]).transpose(2, 0, 3, 1).reshape(size, size)
+
+    def _row_smoothness(self) -> Vector:
+        """For each row, a bound on the curvature of `v ℓ` in the parameters."""
+        norms = self.X.squared().matvec(jnp.ones(self.X.shape[1], self.dtype)) + self.intercept
+        return self.weights * self.family.curvature(self.y) * norms
+
+    def _take(self, rows: Array) -> "Problem":
+        """The given rows alone. Of a sparse matrix only the two products remain."""
+        return self._with_rows(self.X.take(rows), lambda a: a[rows])
+
+    def _with_rows(self, X: Any, pick: Callable[[Array], Array]) -> "Problem":
+        y, weights, offset = jax.tree.map(pick, (self.y, self.weights, self.offset))
+        return replace(self, X=X, y=y, weights=weights, offset=offset, block_rows=None)
+
+    def _mean_over_blocks(self, sums: Callable[["Problem"], Any]) -> Any:
+        """Add `sums(block)` over blocks of dense rows, and divide by the total weight.
+
+        Blocks keep a batch's row-by-run temporaries in cache, and its memory free of `n`.
+        """
+        n, size = self.n_rows, self.block_rows
+
+        def block(i: Any, size: int) -> Problem:
+            start = jnp.minimum(i * size, n - size)
+
+            def pick(a: Array) -> Array:
+                return lax.dynamic_slice_in_dim(a, start, size)
+
+            rows = self._with_rows(jax.tree.map(pick, self.X), pick)
+            unseen = start + jnp.arange(size) >= i * size  # The last block overlaps.
+            return replace(rows, weights=jnp.where(unseen, rows.weights, 0))
+
+        if size is None or size >= n:
+            total = sums(self)
+        else:
+            shapes = jax.eval_shape(lambda: sums(block(0, size)))
+            total = lax.fori_loop(
+                0,
+                -(-n // size),
+                lambda i, total: jax.tree.map(jnp.add, total, sums(block(i, size))),
+                jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes),
+            )
+        return jax.tree.map(lambda a: a / jnp.sum(self.weights), total)
+
+
+def _by_row(values: Array, like: Array) -> Array:
+    """One value a row, shaped to broadcast against `like`."""
+    return values.reshape(-1, *[1] * (like.ndim - 1))

@@ -1,0 +1,111 @@
+"""Checking and preparing the arguments that `minimize` and `sweep` share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.solvers._driver import Stopping
+from jaxlogreg.solvers._objective import Function, Objective
+
+DEFAULT_MAX_ITER = 1000
+
+
+def default_tol(dtype: Any) -> float:
+    """A gradient tolerance that the precision allows on well-scaled data."""
+    return 1e-8 if np.dtype(dtype) == np.float64 else 1e-4
+
+
+def in_dtype(tree: Any, dtype: Any) -> Any:
+    """Give all numbers one dtype, so that a 1 for a 1.0 compiles nothing anew."""
+    return jax.tree.map(lambda leaf: check.numeric("a setting", leaf, dtype), tree)
+
+
+def make_stopping(tol: Any, ftol: Any, xtol: Any, max_iter: Any, dtype: Any) -> Stopping:
+    tolerances = {"tol": default_tol(dtype) if tol is None else tol, "ftol": ftol, "xtol": xtol}
+    for name, value in tolerances.items():
+        check.number(name, value)
+    return Stopping(*in_dtype(list(tolerances.values()), dtype), whole("max_iter", max_iter))
+
+
+def whole(name: str, value: Any) -> Any:
+    """A count or a seed as int32."""
+    if not check.is_traced(value):
+        check.count(name, value, least=0)
+    return check.numeric(name, value, np.int32)
+
+
+def check_trace(trace: Any) -> None:
+    if trace not in (False, True, "x"):
+        raise ValueError(f"trace must be False, True or 'x', not {trace!r}")
+
+
+def make_objective(
+    problem: Any, x0: Any, bounds: Any
+) -> tuple[Objective, Any, Callable[[Any], Any] | None]:
+    """The objective, the flat start, and for a pytree the map from a flat vector back to it."""
+    unravel = None
+    if isinstance(problem, Problem):
+        x = np.zeros(problem.n_params) if x0 is None else x0
+        x = check.numeric("x0", x, problem.dtype)
+        if x.shape != (problem.n_params,):
+            layout = ", the intercept last" if problem.intercept else ""
+            raise ValueError(f"x0 has shape {x.shape}; expected ({problem.n_params},){layout}")
+        x0 = x
+    elif not callable(problem):
+        raise TypeError(f"problem must be a Problem or a function, not {type(problem).__name__}")
+    elif x0 is None:
+        raise ValueError("x0 is needed to minimise a plain function")
+    else:
+        x0 = _floating(x0)
+        x, unravel = ravel_pytree(x0)
+        if x.size == 0:
+            raise ValueError("x0 is empty")
+        problem = Function.trace(problem, unravel, x)
+    if not check.is_traced(x):
+        check.require_finite("x0", np.asarray(x))
+    return Objective(problem, None if bounds is None else _box(bounds, x0, x)), x, unravel
+
+
+def _floating(tree: Any) -> Any:
+    """Arrays of floats for leaves. A plain list of numbers is one vector."""
+
+    def is_vector(node: Any) -> bool:
+        return isinstance(node, list) and all(isinstance(each, int | float) for each in node)
+
+    def convert(leaf: Any) -> Any:
+        array = jnp.asarray(check.numeric("x0", leaf))
+        return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+
+    return jax.tree.map(convert, tree, is_leaf=is_vector)
+
+
+def _box(bounds: Any, x0: Any, x: Any) -> tuple[Any, Any]:
+    """Flat bounds from `(lower, upper)`, each `None`, a number, or shaped like `x0`."""
+    # A list of two pairs, as SciPy takes for two parameters, would be misread without a word.
+    if not isinstance(bounds, tuple) or len(bounds) != 2:
+        raise TypeError("bounds must be a tuple (lower, upper), not a list of pairs")
+
+    def flatten(name: str, side: Any, unbounded: float) -> Any:
+        side = unbounded if side is None else side
+        if isinstance(side, int | float) or getattr(side, "shape", None) == ():
+            return jnp.full(x.shape, side, x.dtype)
+        try:
+            filled = jax.tree.map(
+                lambda like, b: jnp.broadcast_to(check.numeric(name, b, x.dtype), like.shape),
+                x0,
+                side,
+            )
+        except ValueError:
+            raise ValueError(f"the {name} must be a number or shaped like x0") from None
+        return ravel_pytree(filled)[0]
+
+    lower = flatten("lower bound", bounds[0], -np.inf)
+    upper = flatten("upper bound", bounds[1], np.inf)
+    check.require("the lower bound", lower, lower <= upper, "be a number at most the upper")
+    return lower, upper

@@ -1,0 +1,180 @@
+"""The one driver: it turns a solver's steps into a run with a status and a trace."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxlogreg.problems._dense import full_precision
+from jaxlogreg.problems._types import Scalar, Vector
+from jaxlogreg.solvers._objective import Objective, rounding_error
+from jaxlogreg.solvers._result import Result, Trace
+from jaxlogreg.solvers._solver import Clock, Solver, State, Status, select
+
+# A run has stalled after this many iterations without progress, or a quarter of all its
+# iterations if that is more: momentum methods improve in waves that lengthen with the run.
+_PATIENCE = 10
+# A run that ends this many times above its start has diverged, though it has not yet overflowed.
+_BLOW_UP = 1e3
+
+
+class Stopping(NamedTuple):
+    tol: Any
+    ftol: Any
+    xtol: Any
+    max_iter: Any
+
+
+class _Point(NamedTuple):
+    x: Vector
+    loss: Scalar
+    grad_norm: Scalar
+
+
+class Run(NamedTuple):
+    """A solver's state, and what the driver keeps beside it."""
+
+    state: State
+    n_iter: Array
+    grad_norm: Scalar
+    ceiling: Scalar  # The loss above which the run counts as diverged.
+    best: _Point
+    idle: Array  # Iterations since `best` changed or the loss moved by more than rounding.
+
+    def entry(self, with_x: bool) -> Trace:
+        """The current iterate's line of the trace."""
+        s = self.state
+        n_evals = s.n_evals.astype(s.loss.dtype)
+        x = s.x if with_x else None
+        return Trace(s.loss, self.grad_norm, s.step_size, n_evals, s.passes, x)
+
+    def result(self, trace: Trace | None = None) -> Result:
+        s = self.state
+        return Result(
+            s.x, s.loss, self.grad_norm, self.n_iter, s.n_evals, s.passes, s.status, trace
+        )
+
+
+def _finite(state: State) -> Array:
+    return jnp.isfinite(state.loss) & jnp.isfinite(state.x).all() & jnp.isfinite(state.grad).all()
+
+
+def _first_true(cases: list[tuple[Array, Any]]) -> Array:
+    status: Any = Status.RUNNING
+    for condition, outcome in reversed(cases):
+        status = jnp.where(condition, outcome, status)
+    return status.astype(jnp.int32)
+
+
+def _as_arrays(new: Any, like: Any) -> Any:
+    """Give `new` the dtypes of `like`, so that a solver may put plain numbers in its state."""
+    return jax.tree.map(lambda a, b: jnp.asarray(a, jnp.result_type(b)), new, like)
+
+
+def start(objective: Objective, solver: Solver, x0: Vector, stopping: Stopping) -> Run:
+    """Evaluate the start, which may already end the run."""
+    with full_precision():
+        x = objective.project(x0)
+        zero, none = jnp.zeros((), x.dtype), jnp.int32(0)
+        if solver.derivatives:
+            loss, grad = objective.loss_and_grad(x)
+        else:
+            loss, grad = objective.loss(x), jnp.zeros_like(x)
+        running = jnp.int32(Status.RUNNING)
+        blank = State(x, loss, grad, None, zero, none + 1, zero + 1, jnp.bool_(True), running)
+        state = solver.init(objective, blank)
+        aux = jax.tree.map(lambda a: jnp.asarray(a, _own_dtype(a, x.dtype)), state.aux)
+        state = _as_arrays(state._replace(aux=None), blank)._replace(aux=aux)
+        grad_norm = solver.residual(objective, state)
+    status = _first_true(
+        [
+            (~_finite(state), Status.DIVERGED),
+            (grad_norm <= stopping.tol, Status.CONVERGED),
+            (stopping.max_iter <= 0, Status.MAX_ITER),
+        ]
+    )
+    ceiling = loss + _BLOW_UP * (jnp.abs(loss) + jnp.max(jnp.abs(grad)))
+    best = _Point(state.x, state.loss, grad_norm)
+    return Run(state._replace(status=status), none, grad_norm, ceiling, best, none)
+
+
+def _own_dtype(value: Any, precision: Any) -> Any:
+    """A Python float follows the run's precision; anything else keeps its dtype."""
+    dtype = jnp.result_type(value)
+    weak = jax.typeof(value).weak_type
+    return precision if weak and jnp.issubdtype(dtype, jnp.floating) else dtype
+
+
+def advance(
+    objective: Objective, solver: Solver, run: Run, stopping: Stopping, clock: Clock
+) -> Run:
+    """Take one step and judge it. The caller discards the outcome for a run that had ended."""
+    old = run.state
+    with full_precision():
+        new = _as_arrays(solver.step(objective, old._replace(moved=jnp.bool_(True)), clock), old)
+        grad_norm = solver.residual(objective, new)
+    finite = _finite(new)
+    moved = new.moved & finite
+    n_iter = run.n_iter + moved
+    change, distance = jnp.abs(new.loss - old.loss), jnp.max(jnp.abs(new.x - old.x))
+
+    # Where rounding hides changes in the loss, the gradient says which point is better.
+    point = select(
+        finite, _Point(new.x, new.loss, grad_norm), _Point(old.x, old.loss, run.grad_norm)
+    )
+    noise = rounding_error(new.x, new.loss, new.grad)
+    level = jnp.abs(new.loss - run.best.loss) <= noise
+    better = finite & jnp.where(level, grad_norm < run.best.grad_norm, new.loss < run.best.loss)
+    best = select(better, point, run.best)
+    idle = jnp.where(better | (change > noise), 0, run.idle + moved)
+    stalled = solver.can_stall & (idle >= jnp.maximum(_PATIENCE, n_iter // 4))
+
+    ended = ~new.running | stalled | (n_iter >= stopping.max_iter)
+    status = _first_true(
+        [
+            (~finite, Status.DIVERGED),
+            (grad_norm <= stopping.tol, Status.CONVERGED),
+            (ended & (new.loss > run.ceiling), Status.DIVERGED),
+            (~new.running, new.status),
+            (moved & (distance > 0) & (change < stopping.ftol), Status.FTOL),
+            (moved & (distance > 0) & (distance < stopping.xtol), Status.XTOL),
+            (stalled & level, Status.STALLED),
+            (n_iter >= stopping.max_iter, Status.MAX_ITER),
+        ]
+    )
+    point = select(status == Status.STALLED, best, point)
+    state = new._replace(x=point.x, loss=point.loss, status=status)
+    return Run(state, n_iter, point.grad_norm, run.ceiling, best, idle)
+
+
+def solve(
+    objective: Objective,
+    solver: Solver,
+    x0: Vector,
+    stopping: Stopping,
+    seed: Any,
+    trace_length: int = 0,
+    trace_x: bool = False,
+) -> Result:
+    """Make one whole run in one `while_loop`."""
+
+    def record(trace: Trace | None, run: Run) -> Trace | None:
+        if trace is None:
+            return None
+        return jax.tree.map(lambda t, value: t.at[run.n_iter].set(value), trace, run.entry(trace_x))
+
+    def turn(carry: tuple[Run, Array, Trace | None]) -> tuple[Run, Array, Trace | None]:
+        run, count, trace = carry
+        run = advance(objective, solver, run, stopping, Clock(seed, count))
+        return run, count + 1, record(trace, run)
+
+    run = start(objective, solver, x0, stopping)
+    blank = None
+    if trace_length:
+        blank = jax.tree.map(
+            lambda a: jnp.full((trace_length, *a.shape), jnp.nan, a.dtype), run.entry(trace_x)
+        )
+    carry = (run, jnp.int32(0), record(blank, run))
+    run, _, trace = lax.while_loop(lambda carry: carry[0].state.running, turn, carry)
+    return run.result(trace)

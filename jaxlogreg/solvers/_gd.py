@@ -1,0 +1,50 @@
+"""Gradient descent."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg.problems._types import Scalar, Vector
+from jaxlogreg.problems._validate import number
+from jaxlogreg.solvers._descent import Descent, Move
+from jaxlogreg.solvers._line_search import Search
+from jaxlogreg.solvers._objective import Objective
+from jaxlogreg.solvers._solver import State
+
+
+class GD(Descent):
+    """Gradient descent, `x ← x − η v` with `v ← momentum · v + g`.
+
+    Args:
+        step_size: a fixed `η`. Without one it searches, starting from twice the last step.
+        line_search: `armijo` (the default), `wolfe`, `exact`, or one of their classes.
+        momentum: Polyak's heavy ball. A search falls back on `−g` when `−v` points uphill.
+        nesterov: step along `g + momentum · v` instead (Sutskever et al., 2013), which is
+            Nesterov's method seen at its look-ahead points.
+    """
+
+    name = "gd"
+    momentum: float = 0.0
+    nesterov: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("momentum", self.momentum, 0, 1)
+
+    def _default_search(self) -> str:
+        return "armijo"
+
+    def _blank_memory(self, state: State) -> Vector:
+        return jnp.zeros_like(state.x)
+
+    def _direction(self, objective: Objective, state: State, memory: Vector) -> tuple[Vector, Any]:
+        v = self.momentum * memory + state.grad
+        return -(state.grad + self.momentum * v if self.nesterov else v), 0
+
+    def _learn(self, memory: Vector, move: Move) -> Vector:
+        v = self.momentum * memory + move.grad
+        return v if self.step_size is not None else jnp.where(v @ move.grad > 0, v, move.grad)
+
+    def _first_trial(self, d: Vector, slope: Scalar, fresh: Array, last: Search) -> Scalar:
+        return jnp.where(fresh, 1, 2 * last.t)

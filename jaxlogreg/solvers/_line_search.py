@@ -1,0 +1,176 @@
+"""Line searches as state machines that judge one trial at a time.
+
+A loop of trials inside an iteration would make every run of a batch wait for the slowest. With
+one trial a call, each run can be at its own stage.
+"""
+
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.problems._types import Scalar
+from jaxlogreg.problems._validate import is_traced, number
+from jaxlogreg.solvers._solver import Value, select
+
+_MOST_TRIALS = 100
+
+
+class Trial(NamedTuple):
+    """`φ(t) = f(x + t d)` and its slope."""
+
+    t: Scalar
+    loss: Scalar
+    slope: Scalar
+
+
+class Search(NamedTuple):
+    """A search in progress. An acceptable step lies between `low` and `high`."""
+
+    t: Scalar  # The step to try next or, once accepted, the step taken.
+    origin: Trial
+    low: Trial
+    high: Trial
+    noise: Scalar  # Changes in the loss below this are rounding.
+    least: Scalar  # Steps below this leave `x` as it is.
+    trials: Array
+    accepted: Array
+    failed: Array
+    suspect: Array  # The loss has contradicted its gradient, so slopes cannot stand in for it.
+
+    @classmethod
+    def begin(
+        cls, t: Scalar, loss: Scalar, slope: Scalar, noise: Scalar, least: Scalar
+    ) -> "Search":
+        origin, no = Trial(jnp.zeros_like(t), loss, slope), jnp.bool_(False)
+        high = origin._replace(t=jnp.full_like(t, jnp.inf))
+        return cls(t, origin, origin, high, noise, least, jnp.int32(0), no, no, no)
+
+
+class LineSearch(Value):
+    """The test of sufficient decrease, `φ(t) ≤ φ(0) + c1 t φ′(0)`, which all searches share."""
+
+    name: ClassVar[str]
+    c1: float = 1e-4
+
+    def __post_init__(self) -> None:
+        number("c1", self.c1, 0, 0.5, "()")
+
+    def judge(self, search: Search, trial: Trial, clipped: Array) -> Search:
+        """Accept the trial, or choose the next. `clipped` says that a bound cut it short."""
+        origin = search.origin
+        finite = jnp.isfinite(trial.loss) & jnp.isfinite(trial.slope)
+        rise = trial.loss - origin.loss
+        suspect = search.suspect | (finite & (trial.slope < 0) & (rise > 1e3 * search.noise))
+        # Near a minimum rounding hides the decrease. For a quadratic the test on slopes is the
+        # same test, and stays accurate (Hager and Zhang's approximate Wolfe condition).
+        decreased = finite & jnp.where(
+            jnp.abs(rise) <= search.noise,
+            ~suspect & (trial.slope <= (2 * self.c1 - 1) * origin.slope),
+            rise <= self.c1 * trial.t * origin.slope,
+        )
+        search = search._replace(trials=search.trials + 1, suspect=suspect)
+        search = self._propose(search, trial, decreased, finite)
+        accepted = search.accepted | (decreased & clipped)
+        failed = ~accepted & ((search.trials > _MOST_TRIALS) | ~(search.t > search.least))
+        return search._replace(
+            t=jnp.where(accepted, trial.t, search.t),
+            accepted=accepted,
+            failed=failed,
+            suspect=suspect | (failed & ~finite),
+        )
+
+    def _propose(self, search: Search, trial: Trial, decreased: Array, finite: Array) -> Search:
+        raise NotImplementedError
+
+
+class Armijo(LineSearch):
+    """Backtracking: multiply the step by `shrink` until the loss has fallen enough."""
+
+    name = "armijo"
+    shrink: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("shrink", self.shrink, 0, 1, "()")
+
+    def _propose(self, search: Search, trial: Trial, decreased: Array, finite: Array) -> Search:
+        # Hurry after an overflow, and when a gentle `shrink` would use up the trials.
+        hurry = ~finite | (search.trials > _MOST_TRIALS // 2)
+        shrink = jnp.where(hurry, jnp.minimum(self.shrink, 0.1), self.shrink)
+        return search._replace(t=shrink * trial.t, accepted=decreased)
+
+
+class Wolfe(LineSearch):
+    """The strong Wolfe conditions: sufficient decrease, and `|φ′(t)| ≤ c2 |φ′(0)|`.
+
+    It brackets such a step, then narrows the bracket by cubic interpolation.
+    """
+
+    name = "wolfe"
+    c2: float = 0.9
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("c2", self.c2, 0, 1, "()")
+        if not (is_traced(self.c1) or is_traced(self.c2)) and self.c2 <= self.c1:
+            raise ValueError(f"c2 must exceed c1, but c2={self.c2:g} and c1={self.c1:g}")
+
+    def _propose(self, search: Search, trial: Trial, decreased: Array, finite: Array) -> Search:
+        return _bracket(search, trial, decreased, self.c2)
+
+
+class Exact(LineSearch):
+    """Minimise along the line, until its slope has shrunk by the root of the dtype's precision."""
+
+    name = "exact"
+
+    def _propose(self, search: Search, trial: Trial, decreased: Array, finite: Array) -> Search:
+        return _bracket(search, trial, decreased, jnp.finfo(trial.t.dtype).eps ** 0.5)
+
+
+def _bracket(search: Search, trial: Trial, decreased: Array, c2: float) -> Search:
+    too_far = ~decreased | (trial.slope > 0) | (trial.loss > search.low.loss + search.noise)
+    low, high = select(too_far, (search.low, trial), (trial, search.high))
+    width = high.t - low.t
+    bracketed = jnp.isfinite(width)
+
+    # Trust interpolation close to an end only while it keeps halving the bracket.
+    halved = width < (search.high.t - search.low.t) / 2
+    margin = jnp.where(halved, jnp.minimum(c2, 0.01), 0.1)
+    inside = low.t + width * jnp.clip(_minimiser(low, high, search.noise), margin, 1 - margin)
+    gain = trial.slope - search.low.slope
+    secant = trial.t - trial.slope * (trial.t - search.low.t) / gain
+    beyond = jnp.where(gain > 0, jnp.clip(secant, 1.1 * trial.t, 100 * trial.t), 10 * trial.t)
+
+    # When no better step can be resolved, settle for one that decreases the loss.
+    narrow = width <= jnp.maximum(jnp.finfo(width.dtype).eps ** 0.5 * low.t, search.least)
+    settle = narrow | (search.trials >= _MOST_TRIALS)
+    flat_enough = jnp.abs(trial.slope) <= -c2 * search.origin.slope
+    t = jnp.where(settle, low.t, jnp.where(bracketed, inside, beyond))
+    return search._replace(t=t, low=low, high=high, accepted=decreased & (flat_enough | settle))
+
+
+def _minimiser(low: Trial, high: Trial, noise: Scalar) -> Scalar:
+    """Where the cubic through both ends is least, as a fraction of the way from `low`."""
+    width, rise = high.t - low.t, high.loss - low.loss
+    a, b = low.slope * width, high.slope * width
+    d1 = a + b - 3 * rise
+    d2 = jnp.sqrt(d1 * d1 - a * b)
+    cubic = 1 - (b + d2 - d1) / (b - a + 2 * d2)
+    secant = jnp.where(b > 0, a / (a - b), 0.5)  # For losses too close to be told apart.
+    fraction = jnp.where(jnp.maximum(jnp.abs(rise), -a) < 1e3 * noise, secant, cubic)
+    return jnp.where(jnp.isfinite(fraction), fraction, 0.1)
+
+
+LINE_SEARCHES = {"armijo": Armijo, "backtracking": Armijo, "wolfe": Wolfe, "exact": Exact}
+
+
+def as_line_search(search: "str | LineSearch") -> LineSearch:
+    """The search itself, or the one of that name with its defaults."""
+    if isinstance(search, LineSearch):
+        return search
+    if not isinstance(search, str) or search not in LINE_SEARCHES:
+        raise ValueError(unknown_name("line_search", search, LINE_SEARCHES))
+    return LINE_SEARCHES[search]()

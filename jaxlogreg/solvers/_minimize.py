@@ -1,0 +1,108 @@
+"""One run of one solver."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+from jax import lax
+
+from jaxlogreg._memory import require_memory
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems._validate import is_traced
+from jaxlogreg.solvers import _arguments as arguments
+from jaxlogreg.solvers._driver import solve
+from jaxlogreg.solvers._implicit import as_solution
+from jaxlogreg.solvers._objective import Objective
+from jaxlogreg.solvers._registry import as_solver, require_suitable
+from jaxlogreg.solvers._result import Result, Trace
+from jaxlogreg.solvers._solver import Solver, Status
+
+
+def minimize(
+    problem: Problem | Callable[[Any], Any],
+    solver: Solver | str,
+    *,
+    x0: Any = None,
+    tol: float | None = None,
+    max_iter: int = arguments.DEFAULT_MAX_ITER,
+    ftol: float = 0,
+    xtol: float = 0,
+    seed: int = 0,
+    trace: bool | Literal["x"] = False,
+    bounds: tuple[Any, Any] | None = None,
+) -> Result:
+    """Minimise a `Problem`, or any JAX function of an array or pytree.
+
+    It works under `jit` and `vmap`. For a smooth problem the result's `x` and `loss` can be
+    differentiated with respect to the penalty, the weights, the data or whatever a function closes
+    over; the derivative is NaN if the run did not reach a minimum.
+
+    Args:
+        problem: what to minimise.
+        solver: a solver, or the name of one for its defaults.
+        x0: the start. A `Problem` starts from zeros by default.
+        tol: converged means that no gradient entry exceeds this. By default 1e-8 in float64 and
+            1e-4 in float32.
+        max_iter: the most iterations; for a stochastic method, epochs.
+        ftol, xtol: also stop once an iteration changes the loss, or every entry of `x`, by less
+            than this. Neither counts as convergence.
+        seed: for methods that draw random numbers.
+        trace: record each iteration; with `"x"`, the iterates too.
+        bounds: `(lower, upper)`, each `None`, a number or shaped like `x0`.
+
+    >>> result = minimize(lambda x: ((x - 3) ** 2).sum(), "bfgs", x0=[0.0, 0.0])
+    >>> result.x.round(3).tolist(), result.converged
+    ([3.0, 3.0], True)
+    """
+    solver = as_solver(solver)
+    objective, x, unravel = arguments.make_objective(problem, x0, bounds)
+    require_suitable(solver, objective, x)
+    stopping = arguments.make_stopping(tol, ftol, xtol, max_iter, x.dtype)
+    result = _minimize(
+        objective,
+        arguments.in_dtype(solver._general(), x.dtype),
+        x,
+        stopping,
+        arguments.whole("seed", seed),
+        _trace_length(trace, max_iter, x),
+        trace == "x",
+    )
+    if unravel is not None:
+        result = result._replace(x=unravel(result.x))
+        if result.trace is not None and result.trace.x is not None:
+            result = result._replace(
+                trace=result.trace._replace(x=jax.vmap(unravel)(result.trace.x))
+            )
+    return (
+        result if is_traced(result.status) else result._replace(status=Status(int(result.status)))
+    )
+
+
+def _trace_length(trace: Any, max_iter: Any, x: Any) -> int:
+    arguments.check_trace(trace)
+    if not trace:
+        return 0
+    if is_traced(max_iter):
+        raise TypeError("max_iter sets the length of the trace, so it cannot itself be traced")
+    entry = (len(Trace._fields) + (x.size if trace == "x" else 0)) * x.dtype.itemsize
+    require_memory(int(max_iter) * entry, f"a trace of {max_iter:,} iterations", "lower max_iter")
+    return int(max_iter) + 1
+
+
+@functools.partial(jax.jit, static_argnums=(5, 6))
+def _minimize(
+    objective: Objective,
+    solver: Solver,
+    x0: Any,
+    stopping: Any,
+    seed: Any,
+    trace_length: int,
+    trace_x: bool,
+) -> Result:
+    result = solve(
+        *lax.stop_gradient((objective, solver, x0, stopping)), seed, trace_length, trace_x
+    )
+    stationary = result.converged | (result.status == Status.STALLED)
+    x, loss = as_solution(objective, result.x, result.loss, stationary)
+    return result._replace(x=x, loss=loss)

@@ -1,0 +1,45 @@
+"""Newton's method."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg.problems._types import Matrix, Scalar, Vector
+from jaxlogreg.solvers._descent import Descent
+from jaxlogreg.solvers._line_search import Search
+from jaxlogreg.solvers._linear import newton_direction
+from jaxlogreg.solvers._objective import Objective
+from jaxlogreg.solvers._solver import State
+
+# Far out the curvature underflows, and a full step can be too long for a search to halve back.
+_LONGEST_TRIAL = 1e15
+
+
+class Newton(Descent):
+    """Newton's method: step along the solution of `H d = −g`.
+
+    A singular Hessian gives the step of least norm, and an indefinite one has its eigenvalues
+    replaced by their sizes, so that the direction always descends.
+
+    Args:
+        step_size: a fixed step; 1 is pure Newton. Without one it searches, starting from 1.
+        line_search: `armijo` (the default), `wolfe`, `exact`, or one of their classes.
+    """
+
+    name = "newton"
+    needs = frozenset({"hessian"})
+    derivatives = 2
+    _costly_direction = True
+
+    def _default_search(self) -> str:
+        return "armijo"
+
+    def _curvature(self, objective: Objective, x: Vector) -> Matrix:
+        return objective.hessian(x)
+
+    def _direction(self, objective: Objective, state: State, memory: None) -> tuple[Vector, Any]:
+        return newton_direction(self._curvature(objective, state.x), state.grad), state.x.size / 2
+
+    def _first_trial(self, d: Vector, slope: Scalar, fresh: Array, last: Search) -> Scalar:
+        return jnp.minimum(1, _LONGEST_TRIAL / jnp.max(jnp.abs(d)))

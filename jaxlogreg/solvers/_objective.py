@@ -1,0 +1,128 @@
+"""What a solver sees: a function of one flat vector, whether from a `Problem` or a user."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems._types import Matrix, Scalar, Vector
+
+
+@dataclass(frozen=True)
+class _Program:
+    """A traced function. Two are equal when the same function traced to the same operations."""
+
+    source: Callable[..., Any]
+    text: str
+    jaxpr: Any = field(compare=False)
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Function:
+    """A user's function of a flat vector, with the arrays it closes over as leaves.
+
+    Tracing it at every call, rather than trusting its identity as `jit` does, notices a changed
+    global. Closed-over data stays an argument, so new values compile nothing and can be
+    differentiated.
+    """
+
+    program: _Program = field(metadata={"static": True})
+    constants: list[Array]
+
+    @classmethod
+    def trace(cls, fun: Callable[[Any], Any], unravel: Callable[..., Any], x: Vector) -> "Function":
+        closed, out = jax.make_jaxpr(lambda x: fun(unravel(x)), return_shape=True)(x)
+        if getattr(out, "shape", None) != () or not jnp.issubdtype(out.dtype, jnp.floating):
+            raise TypeError(f"the function to minimise must return one real number, not {out}")
+        return cls(_Program(fun, str(closed.jaxpr), closed.jaxpr), list(closed.consts))
+
+    def loss(self, x: Vector) -> Scalar:
+        return jax.core.eval_jaxpr(self.program.jaxpr, self.constants, x)[0].astype(x.dtype)
+
+    def _loss_and_smooth_grad(self, x: Vector) -> tuple[Scalar, Vector]:
+        return jax.value_and_grad(self.loss)(x)
+
+    def hessian(self, x: Vector) -> Matrix:
+        return jax.hessian(self.loss)(x)
+
+    def _hvp_at(self, x: Vector) -> Callable[[Vector], Vector]:
+        return jax.linearize(jax.grad(self.loss), x)[1]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Objective:
+    """A smooth function of a flat vector, perhaps plus an L1 term and within bounds.
+
+    Losses include the L1 term; derivatives leave it out.
+
+    Attributes:
+        problem: the `Problem`, for a solver that needs rows.
+        bounds: `(lower, upper)` as vectors, or `None`.
+    """
+
+    problem: Any
+    bounds: tuple[Vector, Vector] | None = None
+
+    def loss(self, x: Vector) -> Scalar:
+        return self.problem.loss(x)
+
+    def loss_and_grad(self, x: Vector) -> tuple[Scalar, Vector]:
+        return self.problem._loss_and_smooth_grad(x)
+
+    def hessian(self, x: Vector) -> Matrix:
+        return self.problem.hessian(x)
+
+    def hvp_at(self, x: Vector) -> Callable[[Vector], Vector]:
+        """The map `v ↦ H(x) v`. Each use costs about one pass."""
+        return self.problem._hvp_at(x)
+
+    @property
+    def l1(self) -> Vector | None:
+        """Each parameter's L1 weight, or `None` if the objective is smooth."""
+        if isinstance(self.problem, Problem) and self.problem.l1 is not None:
+            return self.problem.l1 * self.problem.penalised
+        return None
+
+    def project(self, x: Vector) -> Vector:
+        """The nearest point within the bounds."""
+        return x if self.bounds is None else jnp.clip(x, *self.bounds)
+
+    def prox(self, x: Vector, step_size: Any) -> Vector:
+        """The proximal map of the L1 term and the bounds."""
+        return self.project(x if self.l1 is None else soft_threshold(x, step_size * self.l1))
+
+    def blocked(self, x: Vector, direction: Vector) -> Array:
+        """The entries that a bound keeps from moving in `direction`."""
+        if self.bounds is None:
+            return jnp.zeros(x.shape, bool)
+        lower, upper = self.bounds
+        return ((x <= lower) & (direction < 0)) | ((x >= upper) & (direction > 0))
+
+    def subgradient(self, x: Vector, grad: Vector) -> Vector:
+        """The least subgradient at `x`, which is zero at a minimum and only there if convex."""
+        if self.l1 is not None:
+            grad = jnp.where(x == 0, soft_threshold(grad, self.l1), grad + self.l1 * jnp.sign(x))
+        return grad if self.bounds is None else jnp.where(self.blocked(x, -grad), 0, grad)
+
+    def residual(self, x: Vector, grad: Vector) -> Scalar:
+        """The largest absolute entry of `subgradient`."""
+        return jnp.max(jnp.abs(self.subgradient(x, grad)))
+
+
+def soft_threshold(x: Array, threshold: Any) -> Array:
+    """Move `x` towards zero by `threshold`, stopping at exactly zero."""
+    return x - jnp.clip(x, -threshold, threshold)
+
+
+def rounding_error(x: Vector, loss: Scalar, grad: Vector) -> Scalar:
+    """How far rounding, of the loss itself and of `x`, can move a computed loss."""
+    return 16 * jnp.finfo(x.dtype).eps * (jnp.abs(loss) + jnp.sum(jnp.abs(x * grad)))

@@ -1,0 +1,78 @@
+"""Solvers by name, and which of them fit a given problem."""
+
+from typing import Any
+
+from jaxlogreg._memory import require_memory
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.problems import Problem
+from jaxlogreg.solvers._broyden import BFGS, DFP, Broyden
+from jaxlogreg.solvers._gd import GD
+from jaxlogreg.solvers._lbfgs import LBFGS
+from jaxlogreg.solvers._newton import Newton
+from jaxlogreg.solvers._objective import Objective
+from jaxlogreg.solvers._sgd import OPTAX_RULES, SGD, Optax
+from jaxlogreg.solvers._solver import Solver
+
+_CLASSES = (
+    GD,
+    Newton,
+    DFP,
+    BFGS,
+    Broyden,
+    LBFGS,
+    SGD,
+    Optax,
+)
+SOLVERS: dict[str, type[Solver]] = {cls.name: cls for cls in _CLASSES}
+ALIASES = {"l-bfgs": "lbfgs"}
+
+_HESSIAN_COPIES = 6  # A factorisation or an update holds this many d × d matrices at once.
+_LACKS = {
+    "rows": "needs the rows of a Problem, not a plain function",
+    "l1": "cannot handle an L1 penalty",
+    "bounds": "cannot handle bounds",
+}
+
+
+def named_solver(name: str, **settings: Any) -> Solver:
+    """The solver of that name, as in configs."""
+    key = ALIASES.get(name.lower(), name.lower())
+    if key in OPTAX_RULES:
+        return Optax(key, **settings)
+    if key not in SOLVERS:
+        raise ValueError(unknown_name("solver", name, [*SOLVERS, *OPTAX_RULES, *ALIASES]))
+    return SOLVERS[key](**settings)
+
+
+def as_solver(solver: Solver | str) -> Solver:
+    """The solver itself, or the one of that name with its defaults."""
+    if isinstance(solver, str):
+        return named_solver(solver)
+    if isinstance(solver, type) and issubclass(solver, Solver):
+        raise TypeError(f"solver must be an instance: write {solver.__name__}()")
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be a Solver or the name of one, not {solver!r}")
+    return solver
+
+
+def require_suitable(solver: Solver, objective: Objective, x: Any) -> None:
+    """Refuse a solver that cannot do the job for parameters like `x`, and name those that can."""
+    is_problem = isinstance(objective.problem, Problem)
+    asked = {"l1": is_problem and objective.problem.l1 is not None}
+    asked["bounds"] = objective.bounds is not None
+
+    def lacks(candidate: Solver | type[Solver]) -> list[str]:
+        missing = [key for key, wanted in asked.items() if wanted and key not in candidate.supports]
+        return ["rows", *missing] if "rows" in candidate.needs and not is_problem else missing
+
+    suitable = [cls for cls in _CLASSES if not lacks(cls)]
+    if missing := lacks(solver):
+        names = ", ".join(cls.name for cls in suitable)
+        raise ValueError(f"{solver.label()} {_LACKS[missing[0]]}; these can: {names}")
+    if "hessian" in solver.needs:
+        lean = [cls.name for cls in suitable if cls.derivatives and "hessian" not in cls.needs]
+        require_memory(
+            _HESSIAN_COPIES * x.size**2 * x.dtype.itemsize,
+            f"{solver.label()}, with a dense matrix for {x.size:,} parameters,",
+            f"use one of {', '.join(lean)}",
+        )
