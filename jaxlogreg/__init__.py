@@ -4,13 +4,13 @@ Names load on first use, so that `jaxlogreg --help` need not wait for JAX.
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "problems": ["Problem", "glm", "logistic"],
-    "solvers": ["Result", "Status", "minimize"],
+    "solvers": ["Result", "Status", "lars_path", "minimize"],
     "sweeps": ["Runs", "load_runs", "sweep"],
     "checks": ["assert_derivatives", "assert_update", "check_derivatives", "check_update"],
     "models": [

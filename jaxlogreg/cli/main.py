@@ -1,15 +1,27 @@
 """The `jaxlogreg` command, and the one place where errors become a line and an exit status."""
 
+from importlib import import_module
 from typing import Any
 
 import click
 
 from jaxlogreg import __version__
+from jaxlogreg._spelling import unknown_name
 
 BAD_INPUT = 2
+# Each is defined under its own name in the module `_name`.
+_COMMANDS = ["sweep", "report", "solvers", "fit", "predict", "check"]
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in _COMMANDS:
+            raise click.UsageError(unknown_name("command", cmd_name, _COMMANDS), ctx)
+        return getattr(import_module(f"jaxlogreg.cli._{cmd_name}"), cmd_name)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -31,5 +43,12 @@ def _one_line(error: Exception) -> str:
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="jaxlogreg")
 @click.option("--debug", is_flag=True, help="Show the traceback of an error.")
-def main(debug: bool) -> None:
+@click.option(
+    "--no-cache",
+    is_flag=True,
+    envvar="JAXLOGREG_NO_CACHE",
+    show_envvar=True,
+    help="Neither use nor keep compiled programs in the user's cache folder.",
+)
+def main(debug: bool, no_cache: bool) -> None:
     """An optimizer lab for logistic regression. Start with `jaxlogreg sweep demo`."""
