@@ -133,7 +133,7 @@ class Problem:
     def _penalty(self, x: Vector) -> Scalar:
         w = self.penalised * x
         ridge = jnp.sum(self.l2 / 2 * w * w)
-        return ridge if self.l1 is None else ridge + self.l1 * jnp.sum(jnp.sign(w) * w)
+        return ridge if self.l1 is None else ridge + jnp.sum(self.l1 * jnp.sign(w) * w)
 
     def _weighted_rows(self, x: Vector) -> tuple[Vector, Array]:
         """Each row's `v ℓ` and `v ℓ′`."""
