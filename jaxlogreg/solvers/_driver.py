@@ -72,6 +72,13 @@ def _as_arrays(new: Any, like: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.asarray(a, jnp.result_type(b)), new, like)
 
 
+@jax.jit
+def random_start(x0: Vector, init_scale: Any, seed: Any) -> Vector:
+    """`x0 + init_scale × standard normal`, from a key that no step of the run will use."""
+    key = Clock(seed, jnp.int32(-1)).key
+    return x0 + jnp.asarray(init_scale, x0.dtype) * jax.random.normal(key, x0.shape, x0.dtype)
+
+
 def start(objective: Objective, solver: Solver, x0: Vector, stopping: Stopping) -> Run:
     """Evaluate the start, which may already end the run."""
     with full_precision():

@@ -9,9 +9,9 @@ from jax import lax
 
 from jaxlogreg._memory import require_memory
 from jaxlogreg.problems import Problem
-from jaxlogreg.problems._validate import is_traced
+from jaxlogreg.problems._validate import is_traced, number
 from jaxlogreg.solvers import _arguments as arguments
-from jaxlogreg.solvers._driver import solve
+from jaxlogreg.solvers._driver import random_start, solve
 from jaxlogreg.solvers._implicit import as_solution
 from jaxlogreg.solvers._objective import Objective
 from jaxlogreg.solvers._registry import as_solver, require_suitable
@@ -24,6 +24,7 @@ def minimize(
     solver: Solver | str,
     *,
     x0: Any = None,
+    init_scale: float = 0,
     tol: float | None = None,
     max_iter: int = arguments.DEFAULT_MAX_ITER,
     ftol: float = 0,
@@ -42,12 +43,13 @@ def minimize(
         problem: what to minimise.
         solver: a solver, or the name of one for its defaults.
         x0: the start. A `Problem` starts from zeros by default.
+        init_scale: add this times a standard normal vector, drawn from `seed`, to the start.
         tol: converged means that no gradient entry exceeds this. By default 1e-8 in float64 and
             1e-4 in float32.
         max_iter: the most iterations; for a stochastic method, epochs.
         ftol, xtol: also stop once an iteration changes the loss, or every entry of `x`, by less
             than this. Neither counts as convergence.
-        seed: for methods that draw random numbers.
+        seed: for `init_scale`, and for methods that draw random numbers.
         trace: record each iteration; with `"x"`, the iterates too.
         bounds: `(lower, upper)`, each `None`, a number or shaped like `x0`.
 
@@ -59,12 +61,16 @@ def minimize(
     objective, x, unravel = arguments.make_objective(problem, x0, bounds)
     require_suitable(solver, objective, x)
     stopping = arguments.make_stopping(tol, ftol, xtol, max_iter, x.dtype)
+    number("init_scale", init_scale)
+    seed = arguments.whole("seed", seed)
+    if is_traced(init_scale) or init_scale > 0:
+        x = random_start(x, arguments.in_dtype(init_scale, x.dtype), seed)
     result = _minimize(
         objective,
         arguments.in_dtype(solver._general(), x.dtype),
         x,
         stopping,
-        arguments.whole("seed", seed),
+        seed,
         _trace_length(trace, max_iter, x),
         trace == "x",
     )

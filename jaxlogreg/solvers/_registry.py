@@ -1,5 +1,6 @@
 """Solvers by name, and which of them fit a given problem."""
 
+import inspect
 from typing import Any
 
 from jaxlogreg._memory import require_memory
@@ -42,6 +43,31 @@ def named_solver(name: str, **settings: Any) -> Solver:
     if key not in SOLVERS:
         raise ValueError(unknown_name("solver", name, [*SOLVERS, *OPTAX_RULES, *ALIASES]))
     return SOLVERS[key](**settings)
+
+
+def solver_table() -> list[dict[str, Any]]:
+    """For each solver: its name, class, description, needs, supports, settings and other names."""
+    return [
+        {
+            "name": name,
+            "class": cls,
+            "description": (inspect.getdoc(cls) or "").splitlines()[0],
+            "needs": sorted(cls.needs),
+            "supports": sorted(cls.supports),
+            "settings": _settings(cls),
+            "aliases": [*OPTAX_RULES] if cls is Optax else _aliases(name),
+        }
+        for name, cls in SOLVERS.items()
+    ]
+
+
+def _settings(cls: type[Solver]) -> dict[str, Any]:
+    parameters = inspect.signature(cls).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD}
+
+
+def _aliases(name: str) -> list[str]:
+    return [alias for alias, target in ALIASES.items() if target == name]
 
 
 def as_solver(solver: Solver | str) -> Solver:
