@@ -1,0 +1,93 @@
+"""A self-contained HTML page of text, tables and figures. All text is escaped."""
+
+import base64
+import io
+import numbers
+import struct
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DPI = 150  # Half as fine again as the page shows it, to stay sharp on a dense screen.
+_SHOWN_DPI = 100
+_LEAST_SECTIONS_FOR_CONTENTS = 5
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it, in the order of the fields.
+
+    Attributes:
+        table: shown with its index unless that only numbers the rows. Floats get six digits;
+            pass text for any other format.
+        figures: pairs of a figure, or its PNG bytes, and a caption.
+        highlight: set the paragraphs off, as the page's main message.
+        folded: show only the heading until the reader opens it.
+    """
+
+    heading: str
+    paragraphs: Sequence[str] = ()
+    table: pd.DataFrame | None = None
+    figures: Sequence[tuple["Figure | bytes", str]] = ()
+    highlight: bool = False
+    folded: bool = False
+
+
+def png_bytes(figure: "Figure") -> bytes:
+    """The figure as a PNG file."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes; the page's text has it right.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
+    return file.getvalue()
+
+
+def render_page(title: str, sections: Sequence[Section], *, subtitle: str = "") -> str:
+    """The page as one string that refers to no other file."""
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(image=_image, columns=_columns)
+    template = files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title=title,
+        subtitle=subtitle,
+        sections=sections,
+        contents=len(sections) >= _LEAST_SECTIONS_FOR_CONTENTS,
+    )
+
+
+def is_numeric(cells: Sequence[str]) -> bool:
+    """Whether a column of text mostly holds numbers, and so is best aligned to the right."""
+    filled = [cell.lstrip("<>≥≈+-−") for cell in cells if cell not in ("", "–")]
+    return 2 * sum(cell.lstrip()[:1].isdigit() for cell in filled) >= len(filled)
+
+
+def _image(figure: "Figure | bytes") -> dict[str, Any]:
+    png = figure if isinstance(figure, bytes) else png_bytes(figure)
+    (width,) = struct.unpack(">I", png[16:20])  # In the header chunk, which always comes first.
+    return {"data": base64.b64encode(png).decode(), "width": width * _SHOWN_DPI // _DPI}
+
+
+def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:
+    named = [(name, table.iloc[:, i]) for i, name in enumerate(table.columns)]
+    if table.index.name is not None or table.index.dtype.kind not in "iu":
+        named.insert(0, (table.index.name or "", table.index.to_flat_index()))
+    texts = [(name, [_cell(value) for value in values]) for name, values in named]
+    return [{"name": name, "cells": cells, "numeric": is_numeric(cells)} for name, cells in texts]
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value) is True:
+        return "–"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{value:.6g}"
+    return str(value)
