@@ -1,0 +1,183 @@
+"""From data to a `Model`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxlogreg.models import _likelihood
+from jaxlogreg.models._assess import assess
+from jaxlogreg.models._input import Sample, prepare
+from jaxlogreg.models._model import Model
+from jaxlogreg.models._solve import solve
+from jaxlogreg.problems import Family
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.solvers import Result, Status
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
+from jaxlogreg.solvers._registry import as_solver
+from jaxlogreg.solvers._solver import Solver
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    l2: float = 0,
+    l1: float = 0,
+    solver: Solver | str = "auto",
+    tol: float | None = None,
+    max_iter: int = DEFAULT_MAX_ITER,
+    seed: int = 0,
+    weights: Any = None,
+    offset: Any = None,
+    link: str | None = "logit",
+    family: str | Family = "binomial",
+    multiclass: str = "multinomial",
+    class_weight: Any = None,
+    intercept: bool = True,
+    positive: Any = None,
+    features: Sequence[str] | None = None,
+    encoder: Any = None,
+) -> Model:
+    """Fit a logistic regression or another generalised linear model, in float64.
+
+    It minimises the mean loss plus `l2/2 ‖w‖² + l1 ‖w‖₁`, and warns with `ConvergenceWarning`,
+    `SeparationWarning` or `RankWarning` when the estimates are not what they seem.
+
+    Args:
+        X: an array, a SciPy sparse matrix, or a DataFrame, whose text columns become dummies.
+        y: labels of any kind, or proportions with the trials as `weights`; counts for a Poisson
+            model, and any numbers for a Gaussian one.
+        l2, l1: penalties, never applied to the intercept.
+        solver: `auto` reaches the optimum whatever the columns' scale or offset. Any other name,
+            or a solver, runs through `minimize` on the columns as they are.
+        tol, max_iter, seed: as in `minimize`. `auto` measures the gradient on scaled columns.
+        weights: one for each row, acting as repeats of it.
+        offset: added to each row's linear predictor; `(n, K)` for softmax.
+        link: `logit`, `probit` or `cloglog`, for the binomial family.
+        family: `binomial`, `poisson`, `gaussian`, or `multinomial` to insist on softmax.
+        multiclass: with over two labels, `multinomial` (softmax) or `ovr` (one against the rest).
+        class_weight: `"balanced"`, or a dict from label to a factor on the rows' weights.
+        intercept: whether to fit one.
+        positive: the label whose probability is modelled; by default the last in sorted order.
+        features: the columns' names.
+        encoder: a `data.Encoder` that made `X`, or is to encode it, kept for predicting on tables.
+
+    >>> X = [[0], [0], [0], [0], [1], [1], [1], [1]]
+    >>> model = fit(X, ["no", "no", "no", "yes", "no", "yes", "yes", "yes"])
+    >>> model.coef.round(4).tolist(), model.std_err.round(4).tolist()
+    ([2.1972], [1.633, 1.1547])
+    >>> model.predict([[1]]).tolist()
+    ['yes']
+    """
+    sample = prepare(
+        X,
+        y,
+        family=family,
+        link=link,
+        multiclass=multiclass,
+        weights=weights,
+        class_weight=class_weight,
+        offset=offset,
+        positive=positive,
+        features=features,
+        encoder=encoder,
+    )
+    model, problems = fit_sample(
+        sample, solver, l2=l2, l1=l1, intercept=intercept, tol=tol, max_iter=max_iter, seed=seed
+    )
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return model
+
+
+def fit_sample(
+    sample: Sample,
+    solver: Solver | str = "auto",
+    *,
+    l2: float = 0,
+    l1: float = 0,
+    intercept: bool = True,
+    tol: float | None = None,
+    max_iter: int = DEFAULT_MAX_ITER,
+    seed: int = 0,
+    start: np.ndarray | None = None,
+) -> tuple[Model, list[Warning]]:
+    """The model, and the warnings for the caller to issue. `start` has a row an output."""
+    named = None if isinstance(solver, str) and solver.lower() == "auto" else as_solver(solver)
+    _check_settings(sample, l2, l1, intercept, tol, max_iter, seed)
+    l2, l1, intercept = float(l2), float(l1), bool(intercept)
+    x0 = start if start is None or sample.one_vs_rest else start.T.ravel()
+    settings: dict[str, Any] = {"l2": l2, "l1": l1, "intercept": intercept, "seed": seed}
+    result = solve(sample, named, tol=tol, max_iter=max_iter, x0=x0, **settings)
+    x = _by_output(sample, result)
+    coef = x[:, : sample.X.shape[1]].copy()
+    mean_loss = np.sum(result.loss) - l2 / 2 * np.sum(coef**2) - l1 * np.sum(np.abs(coef))
+    deviance = _likelihood.deviance(sample.family, sample.y, sample.weights, mean_loss)
+    ending = _worst(result)
+
+    def optimum() -> np.ndarray:
+        if named is None and tol is None and ending.converged:
+            return x
+        run = {"tol": None, "max_iter": DEFAULT_MAX_ITER, "x0": None}
+        return _by_output(sample, solve(sample, None, **run, **settings))
+
+    label = "auto" if named is None else named.label()
+    evidence, problems = assess(
+        sample, x, optimum, ending, label, deviance, penalised=bool(l2 or l1), intercept=intercept
+    )
+    intercepts = x[:, -1].copy() if intercept else np.zeros(len(x))
+    if sample.family.name == "multinomial":  # Softmax ignores a shift common to all classes.
+        intercepts -= intercepts.mean()
+        coef -= 0 if l2 or l1 else coef.mean(axis=0)
+    model = Model(
+        coef=coef if len(x) > 1 else coef[0],
+        intercept=intercepts if len(x) > 1 else intercepts[0],
+        classes=sample.classes,
+        n_rows=len(sample.y),
+        l2=l2,
+        l1=l1,
+        deviance=deviance,
+        loss=ending.loss,
+        solver=label,
+        status=ending.status,
+        n_iter=ending.n_iter,
+        grad_norm=ending.grad_norm,
+        encoder=sample.encoder,
+        _family=sample.family,
+        _features=sample.features,
+        _has_intercept=intercept,
+        _evidence=evidence,
+    )
+    return model, problems
+
+
+def _check_settings(
+    sample: Sample, l2: Any, l1: Any, intercept: Any, tol: Any, max_iter: Any, seed: Any
+) -> None:
+    check.number("l2", l2)
+    check.number("l1", l1)
+    check.number("tol", 0 if tol is None else tol)
+    check.count("max_iter", max_iter, least=0)
+    check.count("seed", seed, least=0)
+    if not isinstance(intercept, bool | np.bool_):
+        raise TypeError(f"intercept must be True or False, not {intercept!r}")
+    if sample.X.shape[1] == 0 and not intercept:
+        raise ValueError("X has no columns and there is no intercept, so there is nothing to fit")
+
+
+def _by_output(sample: Sample, result: Result) -> np.ndarray:
+    """The parameters with a row for each output, the intercept last."""
+    x = np.array(result.x, np.float64)
+    return x if sample.one_vs_rest else x.reshape(-1, sample.y[0].size).T
+
+
+def _worst(result: Result) -> Result:
+    """One result in plain numbers, standing for a batch by its total loss and its worst ending."""
+    return result._replace(
+        loss=float(np.sum(result.loss)),
+        grad_norm=float(np.max(result.grad_norm)),
+        n_iter=int(np.max(result.n_iter)),
+        status=Status(int(np.max(result.status))),
+    )
