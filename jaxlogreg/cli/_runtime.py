@@ -38,12 +38,13 @@ def start_jax(device: str | None = None, dtype: str | None = None) -> None:
     jax.config.update("jax_enable_x64", dtype != "float32")
     if device is not None:
         try:
-            jax.config.update("jax_default_device", jax.local_devices(backend=device)[0])
+            jax.local_devices(backend=device)
         except RuntimeError:
             raise ValueError(
                 f"JAX finds no {device.upper()} on this machine, only {jax.default_backend()}; "
                 f"{_INSTALL_HINTS.get(device, 'unset JAX_PLATFORMS')}, or leave out --device"
             ) from None
+        jax.config.update("jax_default_device", device)
     context = click.get_current_context(silent=True)
     if context is not None and context.find_root().params.get("no_cache"):
         jax.config.update("jax_enable_compilation_cache", False)

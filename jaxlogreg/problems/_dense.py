@@ -1,19 +1,25 @@
 """The interface of a design matrix, and its dense form."""
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxlogreg.problems._types import Matrix, Vector
 
+Entries = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]
+_SCANNED_AT_ONCE = 2**20
+
 
 def full_precision() -> AbstractContextManager[Any]:
     """Keep float32 products off a GPU's TF32 unless the user has chosen a precision in JAX."""
-    return jax.default_matmul_precision(jax.config.jax_default_matmul_precision or "highest")
+    chosen = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
+    return jax.default_matmul_precision(chosen or "highest")
 
 
 class Rows(Protocol):
@@ -31,6 +37,13 @@ class Rows(Protocol):
 
 class Design(Rows, Protocol):
     """What a problem asks of its matrix."""
+
+    @property
+    def work(self) -> int:
+        """The cost of a product, in entries of a dense matrix."""
+
+    def entries(self) -> Entries:
+        """Rows, columns (both int64) and values of the non-zero entries in order, on the host."""
 
     def gram(self, c: Vector) -> Matrix:
         """`Xᵀ diag(c) X`."""
@@ -55,6 +68,19 @@ class Dense:
     @property
     def shape(self) -> tuple[int, int]:
         return self.values.shape[-2], self.values.shape[-1]
+
+    @property
+    def work(self) -> int:
+        return self.values.size
+
+    def entries(self) -> Entries:
+        values = np.asarray(self.values)
+        size = max(1, _SCANNED_AT_ONCE // max(1, values.shape[1]))
+        for start in range(0, len(values), size):
+            block = values[start : start + size]
+            present = block != 0
+            rows, columns = np.nonzero(present)
+            yield rows + start, columns, block[present]
 
     def matvec(self, w: Vector) -> Vector:
         with full_precision():

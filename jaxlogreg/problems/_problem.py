@@ -100,6 +100,13 @@ class Problem:
     def _n_outputs(self) -> int:
         return self.y.shape[-1] if self.family.name == "multinomial" else 1
 
+    @property
+    def _rows_at_once(self) -> int:
+        """The length of an evaluation's temporaries."""
+        if self.block_rows is not None:
+            return min(self.block_rows, self.n_rows)
+        return max(len(leaf) for leaf in jax.tree.leaves(self.X))
+
     def _parameters(self, x: ArrayLike, name: str = "x") -> Vector:
         x = jnp.asarray(x, self.dtype)
         if x.shape != (self.n_params,):

@@ -14,12 +14,13 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxlogreg.problems._dense import Dense, Rows
+from jaxlogreg.problems._dense import Dense, Entries, Rows
 from jaxlogreg.problems._types import Matrix, Vector
 
 _WIDEST_CHUNK = 16  # A chunk's sum is unrolled, so its length sets the compile time.
 _DENSE_MINIBATCH_COLUMNS = 1024  # Up to here a minibatch is quicker as a matrix product.
 _GRAM_BLOCK_ENTRIES = 2**19  # Rows made dense at once for a Gram matrix: 4 MB.
+_GATHER_COST = 4  # Of a stored entry, against an entry of a dense product.
 _IN_BOUNDS = "promise_in_bounds"
 
 
@@ -83,6 +84,16 @@ class Sparse:
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.n_owners, self.n_columns
+
+    @property
+    def work(self) -> int:
+        return _GATHER_COST * self.rows.values.size
+
+    def entries(self) -> Entries:
+        chunks = jax.device_get(self.rows)
+        present = chunks.values != 0
+        rows = np.repeat(chunks.owner.astype(np.int64), present.sum(axis=1))
+        yield rows, chunks.indices[present].astype(np.int64), chunks.values[present]
 
     def matvec(self, w: Vector) -> Vector:
         return _times(self.rows, w)

@@ -1,0 +1,173 @@
+"""A sweep's folder: what it holds, and the rules for adding to it. See docs/formats.md."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from jaxlogreg._files import PathLike, write_text
+from jaxlogreg.sweeps._fingerprint import digest
+from jaxlogreg.sweeps._index import Entry, Index, Record
+from jaxlogreg.sweeps._pieces import read_piece, write_piece
+
+FORMAT, FORMAT_VERSION = "jaxlogreg sweep", 1
+METADATA, PLAN, TABLE, PIECES, UNFINISHED = (
+    "metadata.json",
+    "plan.json",
+    "runs.csv",
+    "traces",
+    "unfinished",
+)
+_HASHED = {
+    "data_hash": "other data",
+    "test_hash": "other test data",
+    "x0_hash": "another start",
+    "bounds_hash": "other bounds",
+}
+
+
+@dataclass
+class Contents:
+    """A sweep: each problem's runs by its name, the finished records by key, and metadata."""
+
+    indices: dict[str, Index] = field(default_factory=dict)
+    records: dict[str, Record] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+def read_folder(path: Path) -> Contents:
+    """All that can be read, with a warning for each damaged piece."""
+    if not (path / METADATA).exists():
+        raise ValueError(f"{path} holds no sweep: it has no {METADATA}")
+    metadata, plan = _read_metadata(path), _read_json(path / PLAN)
+    if metadata is None or plan is None:
+        name = METADATA if metadata is None else PLAN
+        raise ValueError(f"{path / name} is damaged; run the same sweep again to restore it")
+    return Contents(_indices(metadata, plan), _read_pieces(path)[1], metadata)
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def _read_metadata(path: Path) -> dict[str, Any] | None:
+    metadata = _read_json(path / METADATA)
+    if metadata is None:
+        return None
+    if not isinstance(metadata, dict) or metadata.get("format") != FORMAT:
+        raise ValueError(f"{path / METADATA} does not describe a sweep; choose another folder")
+    if metadata.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"{path} has format version {metadata.get('format_version')}, and this release reads "
+            f"up to {FORMAT_VERSION}; upgrade jaxlogreg"
+        )
+    return metadata
+
+
+def _indices(metadata: dict[str, Any], plan: dict[str, Any]) -> dict[str, Index]:
+    return {
+        name: Index(identity, plan[name]["solvers"], [Entry(*run) for run in plan[name]["runs"]])
+        for name, identity in metadata["problems"].items()
+        if name in plan
+    }
+
+
+def _read_pieces(path: Path) -> tuple[set[str], dict[str, Record], set[Path]]:
+    """The identities of the problems found, their records, and the damaged files."""
+    identities, records, damaged = set(), {}, set()
+    for file in sorted((path / PIECES).glob("*.npz")):
+        if (piece := read_piece(file)) is None:
+            warnings.warn(f"{file} is damaged, so its runs count as not yet made", stacklevel=2)
+            damaged.add(file)
+        else:
+            identities.add(piece[0])
+            records.update(piece[1])
+    return identities, records, damaged
+
+
+class Folder:
+    """A folder that this process alone is writing to. `contents` mirrors what is on disk."""
+
+    def __init__(self, path: Path, indices: dict[str, Index], metadata: dict[str, Any]) -> None:
+        self.path = path
+        stored = _read_metadata(path)
+        identities, records, self._damaged = _read_pieces(path)
+        if stored is not None:
+            self._require_same(stored["problems"], indices)
+        elif identities - {digest(index.identity) for index in indices.values()}:
+            raise ValueError(f"{path} holds runs of another sweep; choose another folder")
+        elif not identities:
+            for name in (METADATA, PLAN, TABLE):
+                if (path / name).exists():
+                    raise ValueError(f"{path / name} is not from this sweep; choose another folder")
+        earlier = _indices(stored, _read_json(path / PLAN) or {}) if stored else {}
+        indices = {
+            name: index.keeping(earlier[name], records) if name in earlier else index
+            for name, index in indices.items()
+        }
+        self.contents = Contents(indices, records, metadata)
+        self._write_plan()
+
+    def _require_same(self, stored: dict[str, Any], indices: dict[str, Index]) -> None:
+        for name, old in stored.items():
+            if name not in indices:
+                other = f"the problem {name!r}" if name else "other data"
+            elif differing := [k for k, v in indices[name].identity.items() if old.get(k) != v]:
+                key = "dtype" if "dtype" in differing else differing[0]  # It changes hashes too.
+                now = indices[name].identity[key]
+                other = _HASHED.get(key) or f"{key}={old.get(key)!r}, not {now!r}"
+            else:
+                continue
+            raise ValueError(
+                f"{self.path} holds a sweep with {other}; choose another folder, or delete that one"
+            )
+
+    def _write_plan(self) -> None:
+        indices = self.contents.indices
+        plan = {name: {"solvers": i.solvers, "runs": i.entries} for name, i in indices.items()}
+        write_text(self.path / METADATA, json.dumps(self.contents.metadata, indent=2) + "\n")
+        write_text(self.path / PLAN, json.dumps(plan))
+
+    def add(self, problem: str, piece: str, records: dict[str, Record]) -> None:
+        """Store finished runs of one problem, in place of any piece of that name."""
+        if records:
+            identity = digest(self.contents.indices[problem].identity)
+            file = self.path / PIECES / f"{piece}.npz"
+            write_piece(file, identity, records)
+            self._damaged.discard(file)
+            self.contents.records.update(records)
+
+    def tidy(self) -> None:
+        """Once all runs are there, remove snapshots, damaged pieces and drafts left by a kill."""
+        leftovers = [*(self.path / UNFINISHED).glob("*.npz")]
+        for place in (self.path, self.path / PIECES, self.path / UNFINISHED):
+            leftovers += place.glob(".*." + "[0-9a-f]" * 32 + ".tmp")
+        for file in [*leftovers, *self._damaged]:
+            file.unlink(missing_ok=True)
+        if (self.path / UNFINISHED).is_dir() and not any((self.path / UNFINISHED).iterdir()):
+            (self.path / UNFINISHED).rmdir()
+
+
+@contextmanager
+def open_folder(
+    path: PathLike, indices: dict[str, Index], metadata: dict[str, Any]
+) -> Iterator[Folder]:
+    """Lock a folder, which must be new or hold the same problems, and record the plan in it."""
+    from filelock import FileLock, Timeout
+
+    path = Path(path)
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(path / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise ValueError(
+            f"another process is writing to {path}; wait for it, or choose another folder"
+        ) from None
+    with lock:
+        yield Folder(path, indices, metadata)

@@ -1,0 +1,59 @@
+"""Progress of a long sweep: a bar on a terminal, and now and then a line in a log."""
+
+import sys
+import time
+from types import TracebackType
+from typing import Any
+
+_QUIET_SECONDS = 2.0  # A sweep that ends sooner shows nothing unless asked.
+_LOG_SECONDS = 15.0
+
+
+class Progress:
+    """Reports to standard error. `show` is `True` (at once), `None` (if slow) or `False`."""
+
+    def __init__(self, total: int, show: bool | None) -> None:
+        self._total, self._show = total, show
+        self._started = time.monotonic()
+        self._next = self._started + (0 if show else _QUIET_SECONDS)
+        self._bar: Any = None
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, kind: Any, error: Any, traceback: TracebackType | None) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def update(self, done: float, label: str) -> None:
+        """`done` counts distinct runs, and those in flight by their share of `max_iter`."""
+        now = time.monotonic()
+        if self._show is False or now < self._next:
+            return
+        if self._bar is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            self._bar = self._new_bar()
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=done, label=label)
+        elif self._show or now - self._started > _LOG_SECONDS:
+            share, seconds = done / self._total, now - self._started
+            print(
+                f"sweep: {share:.0%} after {seconds:.0f} s ({label})", file=sys.stderr, flush=True
+            )
+            self._next = now + _LOG_SECONDS
+
+    def _new_bar(self) -> Any:
+        from rich import progress
+        from rich.console import Console
+
+        bar = progress.Progress(
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[label]}", markup=False),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        )
+        bar.add_task("sweep", total=self._total, label="")
+        bar.start()
+        return bar

@@ -1,0 +1,154 @@
+"""The results of a sweep."""
+
+import functools
+import operator
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+import jax
+import numpy as np
+
+from jaxlogreg._files import PathLike, csv_text, write_text
+from jaxlogreg.solvers import Result, Status
+from jaxlogreg.sweeps._fingerprint import digest
+from jaxlogreg.sweeps._folder import TABLE, Contents, Folder, open_folder, read_folder
+from jaxlogreg.sweeps._index import Entry
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OUTCOMES = ("loss", "grad_norm", "n_iter", "n_evals", "passes")
+
+
+class Runs:
+    """Finished runs, ordered by solver, then penalty, then seed.
+
+    `runs[i]` is a `Result` of NumPy values. A slice, a mask or a list of places gives `Runs`, as in
+    `runs[runs.table.converged]`.
+
+    Attributes:
+        n_planned: how many runs the sweep has when it is whole.
+        metadata: the format and library versions, the device, and each problem's data hash, dtype
+            and stopping settings.
+    """
+
+    def __init__(self, contents: Contents, unravel: Callable[[Any], Any] | None = None) -> None:
+        self._contents, self._unravel = contents, unravel
+        planned = [(name, e) for name, index in contents.indices.items() for e in index.entries]
+        self._rows = [(name, entry) for name, entry in planned if entry.key in contents.records]
+        self.n_planned = len(planned)
+        self.metadata = contents.metadata
+
+    @property
+    def partial(self) -> bool:
+        """Whether some of the planned runs are missing."""
+        return len(self) < self.n_planned
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Result]:
+        return (self[i] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        converged = sum(result.converged for result in self._results())
+        count = f"partial: {len(self)} of {self.n_planned}" if self.partial else len(self)
+        return f"Runs({count} runs, {converged} converged)"
+
+    @overload
+    def __getitem__(self, which: int) -> Result: ...
+    @overload
+    def __getitem__(self, which: Any) -> Any: ...
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, slice) or np.ndim(which) > 0:
+            chosen = which if isinstance(which, slice) or len(which) else slice(0)
+            return self._subset([self._rows[i] for i in np.arange(len(self))[chosen]])
+        name, entry = self._rows[operator.index(which)]
+        result = self._contents.records[entry.key].result
+        missing = self._contents.indices[name].identity["max_iter"] - int(result.n_iter)
+
+        def padded(line: np.ndarray) -> np.ndarray:
+            return np.concatenate([line, np.full((missing, *line.shape[1:]), np.nan, line.dtype)])
+
+        trace = jax.tree.map(padded, result.trace)
+        if trace is not None and trace.x is not None:
+            trace = trace._replace(x=self._shaped(trace.x))
+        x = jax.tree.map(operator.itemgetter(0), self._shaped(np.array([result.x])))
+        return result._replace(x=x, status=Status(result.status), trace=trace)
+
+    def _subset(self, rows: list[tuple[str, Entry]]) -> "Runs":
+        indices = {
+            name: index._replace(entries=[entry for owner, entry in rows if owner == name])
+            for name, index in self._contents.indices.items()
+        }
+        return Runs(Contents(indices, self._contents.records, self.metadata), self._unravel)
+
+    def _results(self) -> list[Result]:
+        return [self._contents.records[entry.key].result for _, entry in self._rows]
+
+    def _shaped(self, xs: np.ndarray) -> Any:
+        """Flat points, a row each, in the shape of the `x0` that they came from."""
+        return xs if self._unravel is None else jax.device_get(jax.vmap(self._unravel)(xs))
+
+    @property
+    def x(self) -> Any:
+        """All solutions, a row a run; a list of them if the problems differ in size."""
+        xs = [result.x for result in self._results()]
+        return (
+            [x.copy() for x in xs] if len({x.size for x in xs}) > 1 else self._shaped(np.array(xs))
+        )
+
+    @functools.cached_property
+    def table(self) -> "pd.DataFrame":
+        """A row a run: the solver and its settings, the penalties and seed, and the outcome."""
+        return self._new_table()
+
+    def _new_table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        indices, records = self._contents.indices, self._contents.records
+        entries, results = [entry for _, entry in self._rows], self._results()
+        solvers = pd.DataFrame([indices[name].solvers[e.solver] for name, e in self._rows])
+        solvers = solvers if self._rows else pd.DataFrame(columns=["solver", "setting"])
+        solvers.insert(2, "solver_index", [entry.solver for entry in entries])
+        if any(indices):
+            solvers.insert(0, "problem", [name for name, _ in self._rows])
+        outcomes = {
+            **{name: [getattr(entry, name) for entry in entries] for name in ("l2", "l1", "seed")},
+            **{name: [getattr(result, name).item() for result in results] for name in _OUTCOMES},
+            "status": [str(Status(result.status)) for result in results],
+            "converged": np.array([result.converged for result in results], bool),
+        }
+        scores = pd.DataFrame([records[entry.key].scores for entry in entries])
+        return pd.concat([solvers, pd.DataFrame(outcomes), scores], axis=1)
+
+    def save(self, path: PathLike) -> None:
+        """Write a folder for `load_runs`. One that holds the same problem is added to."""
+        contents = self._contents
+        with open_folder(path, contents.indices, self.metadata) as folder:
+            for name, index in contents.indices.items():
+                stored, ours = folder.contents.records, contents.records
+                new = {e.key: ours[e.key] for e in index.entries if e.key in ours}
+                new = {key: record for key, record in new.items() if key not in stored}
+                folder.add(name, digest(list(new)), new)
+            write_table(folder)
+
+
+def write_table(folder: Folder) -> None:
+    """Bring runs.csv up to date with the folder's pieces."""
+    write_text(folder.path / TABLE, csv_text(Runs(folder.contents)._new_table()))
+
+
+def load_runs(path: PathLike) -> Runs:
+    """Open a folder written by `Runs.save`, `sweep(out=...)` or `jaxlogreg sweep`.
+
+    An unfinished sweep gives the runs that have ended, with `partial` set and a warning. Solutions
+    come back as flat vectors.
+    """
+    runs = Runs(read_folder(Path(path)))
+    if runs.partial:
+        message = f"{path} holds a partial sweep: {len(runs):,} of {runs.n_planned:,} runs"
+        warnings.warn(f"{message}; run the same sweep again to finish it", stacklevel=2)
+    return runs
