@@ -1,0 +1,67 @@
+"""Numbers as people write them: either decimal mark, thousands separators, a currency sign."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+# Cells that mean "no value" in any column, and those that do so only among numbers.
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "?"})
+MISSING_NUMBER = MISSING | {"none", ".", "-", "--", "–", "—"}
+
+_SAME_SIGNS = str.maketrans("−–．，＋－’\xa0\u202f\u2009", "--.,+-'   ")
+_UNIT = re.compile(r"^([+-]?)([$€£¥₹]) ?| ?([$€£¥₹%])$")
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+
+
+def _grammar(decimal: str, other: str) -> re.Pattern[str]:
+    mark = re.escape(decimal)
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}((?P=gap)\d{{3}})*"
+    lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if other == "," else ""
+    return re.compile(rf"[+-]?((\d+|{grouped}{lakhs})({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The cell without its currency or percent sign, and that sign."""
+    cell = cell.strip()
+    if not cell.isascii():
+        cell = cell.translate(_SAME_SIGNS)
+    unit = _UNIT.search(cell)
+    if unit is None:
+        return cell, ""
+    return cell[: unit.start()] + (unit[1] or "") + cell[unit.end() :], unit[2] or unit[3]
+
+
+def parse(bare: str, decimal: str) -> float | None:
+    """The value of a cell without a unit, if it is a number with this decimal mark."""
+    if _GRAMMARS[decimal].fullmatch(bare):
+        return float(bare.translate(_TO_PYTHON[decimal]))
+    return float(bare) if _INFINITY.fullmatch(bare) else None
+
+
+def readings(cell: str) -> tuple[float | None, float | None]:
+    """The cell's value with a decimal point, and with a decimal comma."""
+    bare, _ = split_unit(cell)
+    return parse(bare, "."), parse(bare, ",")
+
+
+def is_number(cell: str) -> bool:
+    return readings(cell) != (None, None)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in MISSING_NUMBER
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most of the telling cells use. 0.5 and 1,25 tell; 12 and 1,234 do not."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            point, comma = readings(cell)
+            if (point is None) != (comma is None):
+                votes["," if point is None else "."] += 1
+    return votes.most_common(1)[0][0] if votes else None

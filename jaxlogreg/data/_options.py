@@ -1,0 +1,113 @@
+"""The reader's options. Each has the same name in Python and on the command line."""
+
+import codecs
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from jaxlogreg._files import PathLike
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.data._words import positions
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blank": " ", "comma": ",", "semicolon": ";"}
+_LISTS = ("columns", "drop", "categorical", "log", "log1p", "missing", "not_missing", "skip")
+_CHOICES = {
+    "format": (None, "table", "libsvm", "npz"),
+    "decimal": (None, ".", ","),
+    "index_base": (None, 0, 1),
+    "unseen": ("error", "missing"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read`. None stands for what the file itself shows."""
+
+    target: str | int | None = None
+    labels: PathLike | None = None
+    trials: str | int | None = None
+    weights: str | int | None = None
+    offset: str | int | None = None
+    columns: tuple[str | int, ...] = ()
+    drop: tuple[str | int, ...] = ()
+    categorical: tuple[str | int, ...] = ()
+    log: tuple[str | int, ...] = ()
+    log1p: tuple[str | int, ...] = ()
+    standardize: bool | tuple[str, ...] = False
+    unseen: str = "error"
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    skip: tuple[int, ...] = ()
+    missing: tuple[str, ...] = ()
+    not_missing: tuple[str, ...] = ()
+    index_base: int | None = None
+
+
+def make_options(given: dict[str, Any]) -> Options:
+    """Check the options that a user gave. One value stands for a list of it."""
+    valid = [field.name for field in fields(Options)]
+    for name in given.keys() - set(valid):
+        raise TypeError(unknown_name("option", name, valid))
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in given.keys() & {*_LISTS, "standardize"}:
+        if not (name == "standardize" and isinstance(given[name], bool)):
+            given[name] = _as_tuple(given[name])
+    for name in given.keys() & _CHOICES.keys():
+        if given[name] not in _CHOICES[name]:
+            choices = " or ".join(repr(each) for each in _CHOICES[name] if each is not None)
+            raise ValueError(f"{name} must be {choices}, not {given[name]!r}")
+    for line in (given.get("header", 0), *given.get("skip", ())):
+        if not isinstance(line, numbers.Integral) or int(line) < 0:
+            raise ValueError(f"header and skip take line numbers, not {line!r}")
+    if "separator" in given:
+        given["separator"] = _separator(given["separator"])
+    if "encoding" in given:
+        _require_encoding(given["encoding"])
+    return Options(**given)
+
+
+def _as_tuple(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _separator(given: str) -> str:
+    separator = _SEPARATOR_NAMES.get(given, given)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
+        raise ValueError(f"separator must be one character, 'tab' or 'blank', not {given!r}")
+    return separator
+
+
+def _require_encoding(name: str) -> None:
+    try:
+        codecs.lookup(name)
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"unknown encoding {name!r}; try utf-8, utf-16 or cp1252") from None
+
+
+def find_column(wanted: str | int, names: Sequence[str]) -> str:
+    """The column with this name or, failing that, at this place: from 1, or from -1 at the end."""
+    text = str(wanted)
+    [position] = positions([text], names)
+    if position is not None and isinstance(wanted, str):
+        return names[position]
+    text = {"first": "1", "last": "-1"}.get(text, text)
+    if not text.removeprefix("-").isdecimal():
+        raise ValueError(unknown_name("column", wanted, names))
+    place = int(text)
+    if not 1 <= abs(place) <= len(names):
+        raise ValueError(f"there is no column {place}; they count from 1 to {len(names)}")
+    return names[place - 1 if place > 0 else place]
+
+
+def find_columns(wanted: Iterable[str | int], names: Sequence[str]) -> list[str]:
+    """Each of `wanted` is a column or, unless a column has that name, several joined by commas."""
+    found = []
+    for each in wanted:
+        several = isinstance(each, str) and positions([each], names) == [None]
+        found += [find_column(one, names) for one in (str(each).split(",") if several else [each])]
+    return list(dict.fromkeys(found))

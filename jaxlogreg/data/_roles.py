@@ -1,0 +1,122 @@
+"""What each column of a training table is for: the label, a feature, or nothing."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxlogreg.data._options import Options, find_column, find_columns
+from jaxlogreg.data._table import Table
+from jaxlogreg.data._words import key, listed, quoted
+
+ROLES = ("target", "trials", "weights", "offset")
+_LABEL_NAMES = frozenset({"y", "label", "labels", "target", "class", "outcome", "response"})
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|index|row|rownames|key|no|nr)($|[\W_]))|[a-z]I[dD]$|^Unnamed"
+)
+_FEW_CLASSES = 20
+
+
+def find_roles(table: Table, options: Options, notes: list[str]) -> dict[str, str]:
+    """The column for each role that has one."""
+    given = {role: getattr(options, role) for role in ROLES}
+    roles = {role: find_column(c, table.names) for role, c in given.items() if c is not None}
+    if len(set(roles.values())) < len(roles):
+        raise ValueError(f"{' and '.join(roles)} must be different columns")
+    if "target" not in roles and options.labels is None:
+        features = find_columns((*options.drop, *options.log, *options.log1p), table.names)
+        taken = {*roles.values(), *features}
+        roles["target"], why = _guess_target(table, [n for n in table.names if n not in taken])
+        notes.append(f"Took {quoted(roles['target'])} as the label, {why} (see --target).")
+    return roles
+
+
+def _guess_target(table: Table, names: list[str]) -> tuple[str, str]:
+    sizes = {name: _n_distinct(table, name) for name in names}
+    names = [name for name in names if sizes[name]]
+    if not names:
+        raise ValueError("no column is left for the label")
+    by_name = [name for name in names if key(name) in _LABEL_NAMES]
+    two_valued = [name for name in names if sizes[name] == 2]
+    if len(by_name) > 1:
+        by_name = [name for name in by_name if sizes[name] <= _FEW_CLASSES] or by_name
+    last = names[-1]
+    few_last = sizes[last] <= min(_FEW_CLASSES, len(table.cells) / 2)
+    if len(by_name) == 1 and (sizes[by_name[0]] <= _FEW_CLASSES or last not in two_valued):
+        return by_name[0], "by its name"
+    if not by_name and last in two_valued:
+        return last, "as the last column, with two values"
+    if not by_name and len(two_valued) == 1 and two_valued[0] in names[:2] and not few_last:
+        return two_valued[0], "as the only column with two values"
+    if not by_name and not two_valued and few_last:
+        return last, "as the last column, with few values"
+    candidates = list(dict.fromkeys([*by_name, *two_valued])) or names
+    raise ValueError(
+        f"it is not clear which column is the label; name it with --target "
+        f"({listed(map(quoted, candidates))}), and for counts of successes add --trials"
+    )
+
+
+def _n_distinct(table: Table, name: str) -> int:
+    """Exact for few values, and otherwise some large number."""
+    start = table.cells[name].iloc[:1000].nunique()
+    return start if start > 5 * _FEW_CLASSES else len(table.words(name).categories)
+
+
+def feature_columns(
+    table: Table, options: Options, roles: dict[str, str], notes: list[str]
+) -> dict[str, Any]:
+    """The values of the columns that become features."""
+    chosen = find_columns(options.columns, table.names)
+    categorical = find_columns(options.categorical, table.names)
+    for role, name in roles.items():
+        if name in chosen and role == "target":
+            raise ValueError(f"column {quoted(name)} is the label, so it cannot be a feature too")
+    unused = {*find_columns(options.drop, table.names), *(set(roles.values()) - set(chosen))}
+    columns, empty = {}, []
+    for name in chosen or table.names:
+        if name in unused:
+            continue
+        values = table.words(name) if name in categorical else table.values(name)
+        asked_for = name in chosen or name in categorical
+        if pd.isna(values).all() and not asked_for:
+            empty.append(quoted(name))
+        elif asked_for or not _is_row_name(table, name, values, notes):
+            columns[name] = values
+    if empty:
+        notes.append(f"Left out as empty: {listed(empty)}.")
+    return columns
+
+
+def _is_row_name(table: Table, name: str, values: Any, notes: list[str]) -> bool:
+    """Text that names rows is left out. Numbers that seem to are only pointed out."""
+    n = int(pd.notna(values).sum())
+    if isinstance(values, pd.Categorical):
+        n_distinct = len(values.categories)
+        if n_distinct > max(n / 2, _FEW_CLASSES) or n_distinct == n > 5:
+            notes.append(
+                f"Left out {quoted(name)}, which looks like an id: it has {n_distinct:,} different "
+                f"texts in {n:,} rows (--categorical keeps it)."
+            )
+            return True
+    elif _looks_like_id(name, values[~np.isnan(values)], name == table.names[0]):
+        if name in table.unnamed:
+            notes.append(f"Left out {quoted(name)}, a column of row numbers without a name.")
+            return True
+        notes.append(f"Column {quoted(name)} looks like an id, yet is a feature (see --drop).")
+    elif name in table.unnamed and name == table.names[0] and len(np.unique(values)) == n:
+        notes.append(f"Left out {quoted(name)}, a first column without a name.")
+        return True
+    return False
+
+
+def _looks_like_id(name: str, values: np.ndarray, is_first: bool) -> bool:
+    if len(values) < 5 or (values[:100] % 1).any() or (values % 1).any():
+        return False
+    share_distinct = len(pd.unique(values)) / len(values)
+    if _ID_NAME.search(name):
+        return share_distinct > 0.5
+    if len(values) < _FEW_CLASSES or share_distinct < 1:
+        return False
+    return is_first or np.ptp(values) == len(values) - 1

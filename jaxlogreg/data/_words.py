@@ -1,0 +1,89 @@
+"""When two spellings are the same name or category, and how messages list and count things."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f]")
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)")
+_MOST_LISTED = 6
+_LONGEST_QUOTED = 60
+
+
+def tidy(value: Any) -> str:
+    """A name or cell as it is shown: single blanks, no control characters, 1 for 1.0."""
+    if isinstance(value, float | np.floating):
+        return repr(float(value) + 0.0).removesuffix(".0")
+    text = str(value)
+    if not (text.isascii() and text.isprintable()):
+        text = _CONTROL.sub("", unicodedata.normalize("NFC", text).translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def key(value: Any) -> str:
+    """What spellings share if they differ only in case, spacing or the way a number is written."""
+    text = tidy(value).casefold()
+    # Beyond 15 digits a float would merge distinct codes.
+    if len(text) <= 15 and _PLAIN_NUMBER.fullmatch(text):
+        return tidy(float(text))
+    return text
+
+
+def in_order(values: Iterable[Any]) -> list[Any]:
+    """Numbers by size, then words by the alphabet whatever their case."""
+
+    def rank(value: Any) -> tuple[float, str]:
+        text = key(value)
+        return float(text) if _PLAIN_NUMBER.fullmatch(text) else np.inf, text
+
+    return sorted(values, key=rank)
+
+
+def categories(values: Any) -> pd.Categorical:
+    """`values` with each category under its commonest spelling; blank cells become missing."""
+    codes, spellings = pd.factorize(pd.Series(values))
+    spellings = spellings.tolist()
+    keys = [key(each) for each in spellings]
+    counts = np.bincount(codes[codes >= 0], minlength=len(keys))
+    shown: dict[str, str] = {}
+    for i in np.argsort(-counts, kind="stable"):
+        if keys[i] and keys[i] not in shown:
+            shown[keys[i]] = tidy(spellings[i])
+    place = {each: i for i, each in enumerate(shown)}
+    recode = np.array([*(place.get(each, -1) for each in keys), -1])
+    return pd.Categorical.from_codes(recode[codes], pd.Index(list(shown.values()), dtype=object))
+
+
+def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """Where each wanted name is: as spelled or, failing that, as the one name with its key."""
+    exact = {name: i for i, name in enumerate(names)}
+    found = [exact.get(name) for name in wanted]
+    if None not in found:
+        return found
+    loose: dict[str, int | None] = {}
+    taken = set(found)
+    for i, name in enumerate(names):
+        if i not in taken:
+            loose[key(name)] = None if key(name) in loose else i
+    return [loose.get(key(name)) if i is None else i for name, i in zip(wanted, found, strict=True)]
+
+
+def quoted(value: Any) -> str:
+    text = str(value)
+    return repr(text if len(text) <= _LONGEST_QUOTED else text[:_LONGEST_QUOTED] + "...")
+
+
+def listed(items: Iterable[Any]) -> str:
+    """The first few items, joined by commas."""
+    first = [str(each) for each in islice(items, _MOST_LISTED + 1)]
+    return ", ".join(first[:_MOST_LISTED]) + (", ..." if len(first) > _MOST_LISTED else "")
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
