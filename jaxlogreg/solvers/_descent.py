@@ -88,9 +88,10 @@ class Descent(Solver):
         assert isinstance(line_search, LineSearch)
         x, (memory, fresh, last) = state.x, state.aux
         d = jnp.where(objective.blocked(x, d), 0, d)
-        downhill = (state.grad @ d < 0) & jnp.isfinite(d).all()
+        downhill = (state.grad @ d + objective.l1_change(x, d) < 0) & jnp.isfinite(d).all()
         d = jnp.where(downhill, d, -objective.subgradient(x, state.grad))
-        slope = state.grad @ d
+        chord = objective.l1_change(x, d)  # Up to `t = 1` the L1 term lies below its chord.
+        slope = state.grad @ d + chord
         least = jnp.finfo(x.dtype).eps / 4 * jnp.min(jnp.where(d == 0, jnp.inf, jnp.abs(x / d)))
         t = jnp.maximum(self._first_trial(d, slope, fresh, last).astype(x.dtype), 4 * least)
         noise = rounding_error(x, state.loss, state.grad)
@@ -101,7 +102,7 @@ class Descent(Solver):
             free = x + search.t * d
             tried = tried.move_to(objective, objective.project(free))
             clipped = jnp.zeros(x.shape, bool) if objective.bounds is None else tried.x != free
-            trial = Trial(search.t, tried.loss, tried.grad @ jnp.where(clipped, 0, d))
+            trial = Trial(search.t, tried.loss, tried.grad @ jnp.where(clipped, 0, d) + chord)
             return line_search.judge(search, trial, clipped.any()), tried
 
         if self._costly_direction:

@@ -14,7 +14,7 @@ from jaxlogreg.problems._types import Scalar
 from jaxlogreg.problems._validate import is_traced, number
 from jaxlogreg.solvers._solver import Value, select
 
-_MOST_TRIALS = 100
+MOST_TRIALS = 100
 
 
 class Trial(NamedTuple):
@@ -73,7 +73,7 @@ class LineSearch(Value):
         search = search._replace(trials=search.trials + 1, suspect=suspect)
         search = self._propose(search, trial, decreased, finite)
         accepted = search.accepted | (decreased & clipped)
-        failed = ~accepted & ((search.trials > _MOST_TRIALS) | ~(search.t > search.least))
+        failed = ~accepted & ((search.trials > MOST_TRIALS) | ~(search.t > search.least))
         return search._replace(
             t=jnp.where(accepted, trial.t, search.t),
             accepted=accepted,
@@ -97,7 +97,7 @@ class Armijo(LineSearch):
 
     def _propose(self, search: Search, trial: Trial, decreased: Array, finite: Array) -> Search:
         # Hurry after an overflow, and when a gentle `shrink` would use up the trials.
-        hurry = ~finite | (search.trials > _MOST_TRIALS // 2)
+        hurry = ~finite | (search.trials > MOST_TRIALS // 2)
         shrink = jnp.where(hurry, jnp.minimum(self.shrink, 0.1), self.shrink)
         return search._replace(t=shrink * trial.t, accepted=decreased)
 
@@ -146,7 +146,7 @@ def _bracket(search: Search, trial: Trial, decreased: Array, c2: float) -> Searc
 
     # When no better step can be resolved, settle for one that decreases the loss.
     narrow = width <= jnp.maximum(jnp.finfo(width.dtype).eps ** 0.5 * low.t, search.least)
-    settle = narrow | (search.trials >= _MOST_TRIALS)
+    settle = narrow | (search.trials >= MOST_TRIALS)
     flat_enough = jnp.abs(trial.slope) <= -c2 * search.origin.slope
     t = jnp.where(settle, low.t, jnp.where(bracketed, inside, beyond))
     return search._replace(t=t, low=low, high=high, accepted=decreased & (flat_enough | settle))

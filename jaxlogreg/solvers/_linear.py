@@ -1,10 +1,11 @@
 """Solving Newton's equations when the Hessian may be singular, indefinite or badly scaled."""
 
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
 from jaxlogreg.problems._types import Matrix, Vector
+from jaxlogreg.solvers._batching import only_if
 
 
 def _unit_diagonal(H: Matrix) -> tuple[Matrix, Vector]:
@@ -15,40 +16,36 @@ def _unit_diagonal(H: Matrix) -> tuple[Matrix, Vector]:
     return H * D * D[:, None], D
 
 
-def _pseudo_inverse(H: Matrix) -> tuple[Matrix, Matrix]:
-    """The pseudo-inverse of `|H|`, and a semi-definite matrix that spans its null space."""
+def _least_norm(H: Matrix, b: Array) -> tuple[Array, Array]:
+    """The pseudo-inverse of `|H|` times `b`, and the part of `b` in the null space."""
     scaled, D = _unit_diagonal(H)
     values, vectors = jnp.linalg.eigh(scaled)
     values, basis = jnp.abs(values), D[:, None] * vectors
     null = values <= 8 * jnp.finfo(H.dtype).eps * jnp.max(values)
-    inverse = (basis * jnp.where(null, 0, 1 / jnp.where(null, 1, values))) @ basis.T
     # Undoing the scaling tilts solutions into the null space; projecting it out restores the
     # minimum norm. With the null vectors first, their columns of Q span exactly that space.
-    order = jnp.argsort(~null)
+    order = (jnp.arange(len(H)) + jnp.argmax(null)) % len(H)
     Q = jnp.linalg.qr(basis[:, order])[0] * null[order]
-    onto_range = jnp.eye(len(H), dtype=H.dtype) - Q @ Q.T
-    return onto_range @ inverse @ onto_range, Q @ Q.T
+    flat = Q @ (Q.T @ b)
+    solution = (basis * jnp.where(null, 0, 1 / jnp.where(null, 1, values))) @ (basis.T @ (b - flat))
+    return solution - Q @ (Q.T @ solution), flat
 
 
 def newton_inverse(H: Matrix) -> Matrix:
     """`H⁻¹`, or the pseudo-inverse if `H` is singular."""
-    return _pseudo_inverse(H)[0]
+    return _least_norm(H, jnp.eye(len(H), dtype=H.dtype))[0]
 
 
-def newton_direction(H: Matrix, g: Vector) -> Vector:
+def newton_direction(H: Matrix, g: Vector, wanted: Array | bool = True) -> Vector:
     """Solve `H d = −g`, always for a descent direction.
 
     A singular `H` gives the solution of least norm, plus steepest descent along whatever part of
     `g` it has no curvature for. Negative eigenvalues count by their size, which turns the step
-    away from saddles and maxima.
+    away from saddles and maxima. Unless `wanted`, that costly case is skipped and `d` is arbitrary.
     """
     scaled, D = _unit_diagonal(H)
     factor = jnp.linalg.cholesky(scaled)
     # The factor is NaN, and the test false, unless `H` is positive definite.
     regular = jnp.min(jnp.diag(factor)) ** 2 > jnp.finfo(H.dtype).eps ** 0.5
-
-    def by_eigenvalues() -> Vector:
-        inverse, onto_null = _pseudo_inverse(H)
-        return -inverse @ g - onto_null @ g
-
-    return lax.cond(regular, lambda: -D * cho_solve((factor, True), D * g), by_eigenvalues)
+    by_cholesky = D * cho_solve((factor, True), D * g)
+    return -only_if(wanted & ~regular, lambda: jnp.add(*_least_norm(H, g)), by_cholesky)

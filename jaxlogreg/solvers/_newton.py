@@ -1,4 +1,4 @@
-"""Newton's method."""
+"""Newton's method, and Fisher scoring."""
 
 from typing import Any
 
@@ -13,10 +13,23 @@ from jaxlogreg.solvers._objective import Objective
 from jaxlogreg.solvers._solver import State
 
 # Far out the curvature underflows, and a full step can be too long for a search to halve back.
-_LONGEST_TRIAL = 1e15
+LONGEST_TRIAL = 1e15
 
 
-class Newton(Descent):
+class NewtonLike(Descent):
+    """A method whose direction leads to a quadratic model's minimum, and backtracks from there."""
+
+    derivatives = 2
+    _costly_direction = True
+
+    def _default_search(self) -> str:
+        return "armijo"
+
+    def _first_trial(self, d: Vector, slope: Scalar, fresh: Array, last: Search) -> Scalar:
+        return jnp.minimum(1, LONGEST_TRIAL / jnp.max(jnp.abs(d)))
+
+
+class Newton(NewtonLike):
     """Newton's method: step along the solution of `H d = −g`.
 
     A singular Hessian gives the step of least norm, and an indefinite one has its eigenvalues
@@ -29,17 +42,30 @@ class Newton(Descent):
 
     name = "newton"
     needs = frozenset({"hessian"})
-    derivatives = 2
-    _costly_direction = True
-
-    def _default_search(self) -> str:
-        return "armijo"
 
     def _curvature(self, objective: Objective, x: Vector) -> Matrix:
         return objective.hessian(x)
 
     def _direction(self, objective: Objective, state: State, memory: None) -> tuple[Vector, Any]:
-        return newton_direction(self._curvature(objective, state.x), state.grad), state.x.size / 2
+        H = self._curvature(objective, state.x)
+        return newton_direction(H, state.grad, state.running), state.x.size / 2
 
-    def _first_trial(self, d: Vector, slope: Scalar, fresh: Array, last: Search) -> Scalar:
-        return jnp.minimum(1, _LONGEST_TRIAL / jnp.max(jnp.abs(d)))
+
+class IRLS(Newton):
+    """Iteratively reweighted least squares, which is Fisher scoring.
+
+    Regressing `z = η + (y − μ) g′(μ)` on `X` with weights `W = v / (V(μ) g′(μ)²)` moves `x` by the
+    solution of `XᵀW X d = −g`: Newton's step with the Hessian's expectation. The two are the same
+    for a canonical link. The step is halved while the loss does not fall, and has least norm when
+    `XᵀW X` is singular.
+
+    Args:
+        step_size: a fixed step; with 1 it is never halved.
+        line_search: `armijo` (the default), `wolfe`, `exact`, or one of their classes.
+    """
+
+    name = "irls"
+    needs = frozenset({"rows", "hessian"})
+
+    def _curvature(self, objective: Objective, x: Vector) -> Matrix:
+        return objective.problem._hessian(x, fisher=True)

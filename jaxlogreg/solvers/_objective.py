@@ -92,6 +92,17 @@ class Objective:
             return self.problem.l1 * self.problem.penalised
         return None
 
+    @property
+    def l2(self) -> Vector | float:
+        """Each parameter's L2 weight, for a method that treats the penalty apart from the loss."""
+        return (
+            self.problem.l2 * self.problem.penalised if isinstance(self.problem, Problem) else 0.0
+        )
+
+    def l1_change(self, x: Vector, s: Vector) -> Scalar | float:
+        """How much the L1 term grows from `x` to `x + s`."""
+        return 0.0 if self.l1 is None else self.l1 @ (jnp.abs(x + s) - jnp.abs(x))
+
     def project(self, x: Vector) -> Vector:
         """The nearest point within the bounds."""
         return x if self.bounds is None else jnp.clip(x, *self.bounds)

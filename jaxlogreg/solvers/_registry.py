@@ -7,9 +7,11 @@ from jaxlogreg._memory import require_memory
 from jaxlogreg._spelling import unknown_name
 from jaxlogreg.problems import Problem
 from jaxlogreg.solvers._broyden import BFGS, DFP, Broyden
+from jaxlogreg.solvers._cd import CoordinateDescent
+from jaxlogreg.solvers._fista import FISTA
 from jaxlogreg.solvers._gd import GD
 from jaxlogreg.solvers._lbfgs import LBFGS
-from jaxlogreg.solvers._newton import Newton
+from jaxlogreg.solvers._newton import IRLS, Newton
 from jaxlogreg.solvers._objective import Objective
 from jaxlogreg.solvers._sgd import OPTAX_RULES, SGD, Optax
 from jaxlogreg.solvers._solver import Solver
@@ -23,9 +25,12 @@ _CLASSES = (
     LBFGS,
     SGD,
     Optax,
+    IRLS,
+    CoordinateDescent,
+    FISTA,
 )
 SOLVERS: dict[str, type[Solver]] = {cls.name: cls for cls in _CLASSES}
-ALIASES = {"l-bfgs": "lbfgs"}
+ALIASES = {"l-bfgs": "lbfgs", "fisher": "irls", "fisher-scoring": "irls"}
 
 _HESSIAN_COPIES = 6  # A factorisation or an update holds this many d × d matrices at once.
 _LACKS = {

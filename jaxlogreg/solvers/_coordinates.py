@@ -1,0 +1,115 @@
+"""A problem's quadratic model, read and updated one coordinate at a time.
+
+Both forms keep a running `product`, from which the entry `j` of `H d` follows for the step `d`
+made so far. They are Friedman, Hastie and Tibshirani's (2010) covariance and naive updates.
+"""
+
+from dataclasses import replace
+from typing import Any, Protocol
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems._dense import Dense
+from jaxlogreg.problems._types import Matrix, Scalar, Vector
+
+
+class Quadratic(Protocol):
+    """The Hessian `H` of a problem at some point."""
+
+    diagonal: Vector
+    blank: Array  # The product for `d = 0`.
+    setup_passes: float
+    passes_a_visit: float
+
+    def entry(self, product: Array, j: Array, d_j: Scalar) -> Scalar:
+        """`(H d)[j]`."""
+
+    def add(self, product: Array, j: Array, change: Scalar) -> Array:
+        """The product after `d[j] += change`."""
+
+
+class ByHessian:
+    """Keeps `H d`, so that a visit costs O(d) whatever the number of rows."""
+
+    def __init__(self, problem: Problem, x: Vector) -> None:
+        self.H = problem.hessian(x)
+        self.diagonal, self.blank = jnp.diag(self.H), jnp.zeros_like(x)
+        self.setup_passes, self.passes_a_visit = x.size / 2, 0.0
+
+    def entry(self, product: Array, j: Array, d_j: Scalar) -> Scalar:
+        return product[j]
+
+    def add(self, product: Array, j: Array, change: Scalar) -> Array:
+        return product + change * self.H[j]
+
+
+class ByColumns:
+    """Keeps each row's `ℓ″ · (X d)`, so that a visit reads one column and `H` is never formed."""
+
+    def __init__(self, problem: Problem, x: Vector) -> None:
+        n, self.k = problem.n_rows, problem._n_outputs
+        c = problem._weighted_curvatures(x) / jnp.sum(problem.weights)
+        self.curvatures = c.reshape(n, self.k, self.k).transpose(1, 2, 0)
+        self.ridge = problem.l2 * problem.penalised
+        own = c if c.ndim == 1 else jnp.diagonal(c, axis1=1, axis2=2)
+        self.diagonal = replace(problem, X=problem.X.squared())._backward(own) + self.ridge
+        self.blank = jnp.zeros((self.k, n), x.dtype)
+        self.setup_passes, self.passes_a_visit = 1.0, 1 / x.size
+        self.columns = (_DenseColumns if isinstance(problem.X, Dense) else _SparseColumns)(problem)
+
+    def entry(self, product: Array, j: Array, d_j: Scalar) -> Scalar:
+        return self.columns.dot(j // self.k, product, j % self.k) + self.ridge[j] * d_j
+
+    def add(self, product: Array, j: Array, change: Scalar) -> Array:
+        return self.columns.add(j // self.k, product, change, self.curvatures, j % self.k)
+
+
+class _DenseColumns:
+    """The columns of a dense matrix, and after them the intercept's."""
+
+    def __init__(self, problem: Any) -> None:
+        ones = jnp.ones((int(problem.intercept), problem.n_rows), problem.dtype)
+        self.values = jnp.vstack([problem.X.values.T, ones])
+
+    def dot(self, column: Array, product: Matrix, k: Array) -> Scalar:
+        return jnp.sum(self.values[column] * product[k])
+
+    def add(self, column: Array, product: Matrix, change: Scalar, c: Array, k: Array) -> Matrix:
+        return product + change * self.values[column] * c[k]
+
+
+class _SparseColumns:
+    """The same for a sparse matrix. Column `j` is chunks `first[j]` to `first[j + 1]`."""
+
+    def __init__(self, problem: Any) -> None:
+        (n, d), chunks = problem.X.shape, problem.X.columns
+        if chunks is not None:
+            rows, values, owner = chunks.indices, chunks.values, chunks.owner
+        else:  # Without a stored transpose each entry is a chunk, and padding belongs to no column.
+            chunks = problem.X.rows
+            rows = jnp.broadcast_to(chunks.owner[:, None], chunks.indices.shape).reshape(-1, 1)
+            values = chunks.values.reshape(-1, 1)
+            owner = jnp.where(chunks.values == 0, d + 1, chunks.indices).ravel()
+        width = rows.shape[1]
+        every_row = jnp.arange(-(-n // width) * width, dtype=rows.dtype).reshape(-1, width)
+        owner = jnp.append(owner, jnp.full(len(every_row), d, owner.dtype))
+        order = jnp.argsort(owner)
+        self.rows = jnp.vstack([rows, jnp.minimum(every_row, n - 1)])[order]
+        self.values = jnp.vstack([values, (every_row < n).astype(values.dtype)])[order]
+        self.first = jnp.cumsum(jnp.bincount(owner + 1, length=d + 2))
+
+    def dot(self, column: Array, product: Matrix, k: Array) -> Scalar:
+        def add_chunk(i: Array, total: Scalar) -> Scalar:
+            return total + jnp.sum(self.values[i] * product[k, self.rows[i]])
+
+        zero = jnp.zeros((), product.dtype)
+        return lax.fori_loop(self.first[column], self.first[column + 1], add_chunk, zero)
+
+    def add(self, column: Array, product: Matrix, change: Scalar, c: Array, k: Array) -> Matrix:
+        def add_chunk(i: Array, product: Matrix) -> Matrix:
+            rows = self.rows[i]
+            return product.at[:, rows].add(change * self.values[i] * c[k, :, rows].T)
+
+        return lax.fori_loop(self.first[column], self.first[column + 1], add_chunk, product)
