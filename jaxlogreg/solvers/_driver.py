@@ -84,20 +84,22 @@ def start(objective: Objective, solver: Solver, x0: Vector, stopping: Stopping) 
     with full_precision():
         x = objective.project(x0)
         zero, none = jnp.zeros((), x.dtype), jnp.int32(0)
-        if solver.derivatives:
+        if solver._innermost().derivatives:
             loss, grad = objective.loss_and_grad(x)
         else:
             loss, grad = objective.loss(x), jnp.zeros_like(x)
         running = jnp.int32(Status.RUNNING)
-        blank = State(x, loss, grad, None, zero, none + 1, zero + 1, jnp.bool_(True), running)
+        tol = jnp.asarray(stopping.tol, x.dtype)
+        blank = State(x, loss, grad, None, zero, none + 1, zero + 1, jnp.bool_(True), running, tol)
         state = solver.init(objective, blank)
         aux = jax.tree.map(lambda a: jnp.asarray(a, _own_dtype(a, x.dtype)), state.aux)
         state = _as_arrays(state._replace(aux=None), blank)._replace(aux=aux)
         grad_norm = solver.residual(objective, state)
+    may_stop = jnp.logical_not(solver.exploring(state)) | (stopping.max_iter <= 0)
     status = _first_true(
         [
             (~_finite(state), Status.DIVERGED),
-            (grad_norm <= stopping.tol, Status.CONVERGED),
+            (may_stop & (grad_norm <= stopping.tol), Status.CONVERGED),
             (stopping.max_iter <= 0, Status.MAX_ITER),
         ]
     )
@@ -138,10 +140,11 @@ def advance(
     stalled = solver.can_stall & (idle >= jnp.maximum(_PATIENCE, n_iter // 4))
 
     ended = ~new.running | stalled | (n_iter >= stopping.max_iter)
+    may_stop = ended | jnp.logical_not(solver.exploring(new))
     status = _first_true(
         [
             (~finite, Status.DIVERGED),
-            (grad_norm <= stopping.tol, Status.CONVERGED),
+            (may_stop & (grad_norm <= stopping.tol), Status.CONVERGED),
             (ended & (new.loss > run.ceiling), Status.DIVERGED),
             (~new.running, new.status),
             (moved & (distance > 0) & (change < stopping.ftol), Status.FTOL),
@@ -155,7 +158,7 @@ def advance(
     return Run(state, n_iter, point.grad_norm, run.ceiling, best, idle)
 
 
-def solve(
+def run_to_end(
     objective: Objective,
     solver: Solver,
     x0: Vector,
@@ -163,7 +166,7 @@ def solve(
     seed: Any,
     trace_length: int = 0,
     trace_x: bool = False,
-) -> Result:
+) -> tuple[Run, Trace | None]:
     """Make one whole run in one `while_loop`."""
 
     def record(trace: Trace | None, run: Run) -> Trace | None:
@@ -184,4 +187,18 @@ def solve(
         )
     carry = (run, jnp.int32(0), record(blank, run))
     run, _, trace = lax.while_loop(lambda carry: carry[0].state.running, turn, carry)
+    return run, trace
+
+
+def solve(
+    objective: Objective,
+    solver: Solver,
+    x0: Vector,
+    stopping: Stopping,
+    seed: Any,
+    trace_length: int = 0,
+    trace_x: bool = False,
+) -> Result:
+    """The result of one whole run."""
+    run, trace = run_to_end(objective, solver, x0, stopping, seed, trace_length, trace_x)
     return run.result(trace)

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxlogreg.problems._types import Scalar, Vector
 from jaxlogreg.problems._validate import number
-from jaxlogreg.solvers._line_search import MOST_TRIALS
+from jaxlogreg.solvers._line_search import MOST_TRIALS, contradicts
 from jaxlogreg.solvers._objective import Objective, rounding_error
 from jaxlogreg.solvers._solver import Clock, Solver, State, Status, select
 
@@ -59,10 +59,9 @@ class FISTA(Solver):
     def step(self, objective: Objective, state: State, clock: Clock) -> State:
         # A step is one evaluation, of `y` or of a trial from it, so no run waits for another's.
         aux = state.aux
-        y, ridge = aux.ahead, objective.l2
-        free = y.x - aux.rate * (y.grad - ridge * y.x)
-        shrink = 1 / (1 + aux.rate * ridge)
-        x = jnp.where(aux.known, objective.prox(shrink * free, shrink * aux.rate), y.x)
+        y = aux.ahead
+        free = y.x - aux.rate * (y.grad - objective.l2 * y.x)
+        x = jnp.where(aux.known, objective.prox(free, aux.rate, with_l2=True), y.x)
         new = _Point(x, *objective.loss_and_grad(x))
         state = state.spend(evals=1)
         return select(aux.known, self._judge(objective, state, new), _look_ahead(state, new))
@@ -72,22 +71,15 @@ class FISTA(Solver):
             return self._accept(objective, state, new, self.step_size)
         aux = state.aux
         y, s = aux.ahead, new.x - aux.ahead.x
+        rise, noise = new.loss - y.loss - objective.l1_change(y.x, s), rounding_error(*y)
         # Twice the loss's excess over its tangent, from slopes where rounding hides it.
-        by_slopes = (new.grad - y.grad) @ s
-        by_losses = 2 * (new.loss - y.loss - y.grad @ s - objective.l1_change(y.x, s))
-        noise, ridge = rounding_error(y.x, y.loss, y.grad), jnp.sum(objective.l2 * s * s)
-        finite = jnp.isfinite(by_losses) & jnp.isfinite(by_slopes)
-        suspect = aux.suspect | (
-            (new.grad @ s < 0)
-            & (by_losses > 1e3 * noise + 4 * by_slopes)
-            & (new.loss - y.loss - objective.l1_change(y.x, s) > 1e3 * noise)
-        )
+        by_losses, by_slopes = 2 * (rise - y.grad @ s), (new.grad - y.grad) @ s
         hidden = jnp.abs(by_losses - by_slopes) <= 4 * noise
-        excess = jnp.where(hidden, by_slopes, by_losses) - ridge
+        excess = jnp.where(hidden, by_slopes, by_losses) - jnp.sum(objective.l2 * s * s)
+        finite, still = jnp.isfinite(by_losses + by_slopes), (s == 0).all()
+        suspect = aux.suspect | (finite & contradicts(rise, new.grad @ s, noise))
         longest = s @ s / excess
-        still = (s == 0).all()
-        bounded = finite & ((excess <= 0) | (aux.rate <= longest))
-        fits = bounded & ~(suspect & (jnp.abs(by_losses) <= 4 * noise))
+        fits = finite & ((excess <= 0) | (aux.rate <= longest)) & ~(suspect & hidden)
 
         rate = jnp.where(finite, jnp.clip(longest, aux.rate / 10, aux.rate / 2), aux.rate / 10)
         give_up = (aux.trials >= MOST_TRIALS) | (still & (aux.trials > 0))

@@ -48,6 +48,11 @@ class Search(NamedTuple):
         return cls(t, origin, origin, high, noise, least, jnp.int32(0), no, no, no)
 
 
+def contradicts(rise: Scalar, slope: Scalar, noise: Scalar) -> Array:
+    """Whether a trial's loss rose clearly, though its slope still points down."""
+    return (slope < 0) & (rise > 1e3 * noise)
+
+
 class LineSearch(Value):
     """The test of sufficient decrease, `φ(t) ≤ φ(0) + c1 t φ′(0)`, which all searches share."""
 
@@ -62,7 +67,7 @@ class LineSearch(Value):
         origin = search.origin
         finite = jnp.isfinite(trial.loss) & jnp.isfinite(trial.slope)
         rise = trial.loss - origin.loss
-        suspect = search.suspect | (finite & (trial.slope < 0) & (rise > 1e3 * search.noise))
+        suspect = search.suspect | (finite & contradicts(rise, trial.slope, search.noise))
         # Near a minimum rounding hides the decrease. For a quadratic the test on slopes is the
         # same test, and stays accurate (Hager and Zhang's approximate Wolfe condition).
         decreased = finite & jnp.where(

@@ -73,6 +73,14 @@ class Stochastic(Solver):
         if self.sampling not in _SAMPLINGS:
             raise ValueError(unknown_name("sampling", self.sampling, _SAMPLINGS))
 
+    def _smoothness(self, problem: Problem) -> Array:
+        """The curvature to expect of a minibatch's loss: the worst row's, averaged towards all."""
+        rows, total = problem._row_smoothness(), jnp.sum(problem.weights)
+        n = jnp.count_nonzero(problem.weights).astype(problem.dtype)
+        mean, worst = jnp.sum(rows) / total, jnp.max(rows) * n / total
+        smoothness = mean + (worst - mean) / jnp.minimum(self.batch_size, n)
+        return jnp.where(smoothness > 0, smoothness, 1)  # An empty matrix allows any step.
+
     def _over_batches(
         self, problem: Problem, clock: Clock, step: Callable[[Any, Minibatch], Any], carry: Any
     ) -> tuple[Any, Array]:

@@ -107,9 +107,11 @@ class Objective:
         """The nearest point within the bounds."""
         return x if self.bounds is None else jnp.clip(x, *self.bounds)
 
-    def prox(self, x: Vector, step_size: Any) -> Vector:
-        """The proximal map of the L1 term and the bounds."""
-        return self.project(x if self.l1 is None else soft_threshold(x, step_size * self.l1))
+    def prox(self, x: Vector, step_size: Any, *, with_l2: bool = False) -> Vector:
+        """The proximal map of the L1 term and the bounds, and if asked of the L2 term too."""
+        if self.l1 is not None:
+            x = soft_threshold(x, step_size * self.l1)
+        return self.project(x / (1 + step_size * self.l2) if with_l2 else x)
 
     def blocked(self, x: Vector, direction: Vector) -> Array:
         """The entries that a bound keeps from moving in `direction`."""

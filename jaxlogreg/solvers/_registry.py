@@ -6,15 +6,22 @@ from typing import Any
 from jaxlogreg._memory import require_memory
 from jaxlogreg._spelling import unknown_name
 from jaxlogreg.problems import Problem
+from jaxlogreg.solvers._basin_hopping import BasinHopping
 from jaxlogreg.solvers._broyden import BFGS, DFP, Broyden
 from jaxlogreg.solvers._cd import CoordinateDescent
+from jaxlogreg.solvers._cg import CG
 from jaxlogreg.solvers._fista import FISTA
 from jaxlogreg.solvers._gd import GD
 from jaxlogreg.solvers._lbfgs import LBFGS
+from jaxlogreg.solvers._nelder_mead import NelderMead
 from jaxlogreg.solvers._newton import IRLS, Newton
+from jaxlogreg.solvers._newton_cg import NewtonCG
 from jaxlogreg.solvers._objective import Objective
+from jaxlogreg.solvers._powell import Powell
+from jaxlogreg.solvers._sag import SAG, SAGA
 from jaxlogreg.solvers._sgd import OPTAX_RULES, SGD, Optax
 from jaxlogreg.solvers._solver import Solver
+from jaxlogreg.solvers._trust_region import TrustRegion
 
 _CLASSES = (
     GD,
@@ -26,12 +33,37 @@ _CLASSES = (
     SGD,
     Optax,
     IRLS,
+    NewtonCG,
+    TrustRegion,
+    CG,
+    NelderMead,
+    Powell,
+    BasinHopping,
+    SAG,
+    SAGA,
     CoordinateDescent,
     FISTA,
 )
 SOLVERS: dict[str, type[Solver]] = {cls.name: cls for cls in _CLASSES}
-ALIASES = {"l-bfgs": "lbfgs", "fisher": "irls", "fisher-scoring": "irls"}
+# What statsmodels, scikit-learn and SciPy call the same methods.
+ALIASES = {
+    "newton-cholesky": "newton",
+    "l-bfgs": "lbfgs",
+    "l-bfgs-b": "lbfgs",
+    "fisher": "irls",
+    "fisher-scoring": "irls",
+    "ncg": "newton-cg",
+    "trust-ncg": "trust-region",
+    "nm": "nelder-mead",
+    "coordinate-descent": "cd",
+    "elastic-net": "cd",
+}
+# Case, hyphens and underscores do not matter, so a class's name serves too.
+_BY_LETTERS = {
+    name.replace("-", ""): ALIASES.get(name, name) for name in [*SOLVERS, *OPTAX_RULES, *ALIASES]
+}
 
+_SQUARE = {"hessian", "matrix"}
 _HESSIAN_COPIES = 6  # A factorisation or an update holds this many d × d matrices at once.
 _LACKS = {
     "rows": "needs the rows of a Problem, not a plain function",
@@ -42,12 +74,18 @@ _LACKS = {
 
 def named_solver(name: str, **settings: Any) -> Solver:
     """The solver of that name, as in configs."""
-    key = ALIASES.get(name.lower(), name.lower())
+    if name.lower() == "liblinear":
+        raise ValueError("liblinear is two methods: use trust-region for l2, or cd for l1")
+    key = _BY_LETTERS.get(name.lower().replace("-", "").replace("_", ""))
     if key in OPTAX_RULES:
         return Optax(key, **settings)
-    if key not in SOLVERS:
+    if key is None:
         raise ValueError(unknown_name("solver", name, [*SOLVERS, *OPTAX_RULES, *ALIASES]))
-    return SOLVERS[key](**settings)
+    cls = SOLVERS[key]
+    for setting in settings:
+        if cls is not Optax and setting not in _settings(cls):
+            raise ValueError(unknown_name(f"{key} setting", setting, _settings(cls)))
+    return cls(**settings)
 
 
 def solver_table() -> list[dict[str, Any]]:
@@ -96,12 +134,13 @@ def require_suitable(solver: Solver, objective: Objective, x: Any) -> None:
         missing = [key for key, wanted in asked.items() if wanted and key not in candidate.supports]
         return ["rows", *missing] if "rows" in candidate.needs and not is_problem else missing
 
-    suitable = [cls for cls in _CLASSES if not lacks(cls)]
+    solver = solver._innermost()
+    suitable = [cls for cls in _CLASSES if cls is not BasinHopping and not lacks(cls)]
     if missing := lacks(solver):
         names = ", ".join(cls.name for cls in suitable)
         raise ValueError(f"{solver.label()} {_LACKS[missing[0]]}; these can: {names}")
-    if "hessian" in solver.needs:
-        lean = [cls.name for cls in suitable if cls.derivatives and "hessian" not in cls.needs]
+    if solver.needs & _SQUARE:
+        lean = [cls.name for cls in suitable if not cls.needs & _SQUARE]
         require_memory(
             _HESSIAN_COPIES * x.size**2 * x.dtype.itemsize,
             f"{solver.label()}, with a dense matrix for {x.size:,} parameters,",

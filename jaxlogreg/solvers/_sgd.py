@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxlogreg._spelling import unknown_name
 from jaxlogreg.problems import Problem
-from jaxlogreg.problems._types import Scalar, Vector
+from jaxlogreg.problems._types import Vector
 from jaxlogreg.problems._validate import number
 from jaxlogreg.solvers._minibatches import Minibatch, Stochastic
 from jaxlogreg.solvers._objective import Objective
@@ -68,7 +68,7 @@ class _Gradients(Stochastic):
             objective,
             walk.mean if self.average else walk.x,
             aux=walk,
-            step_size=jnp.nan if rate is None else rate,
+            step_size=jnp.nan if rate is None else jnp.min(rate),
             passes=state.passes + passes,  # The evaluation is the lab's cost, not the method's.
         )
 
@@ -78,7 +78,8 @@ class SGD(_Gradients):
 
     Args:
         step_size: a number, or a schedule such as optax's, called with the count of steps. By
-            default `(1 − momentum) / 2L`, with `L` the smoothness of a minibatch's loss.
+            default `(1 − momentum) / 2L`, with `L` the smoothness of a minibatch's loss. `L`
+            includes `l2`, except for the intercept, which a large penalty would freeze.
         batch_size: rows a step, from 1.
         sampling: `shuffle` visits each row once an epoch; `replacement` draws independently.
         momentum, nesterov: as in `GD`.
@@ -94,13 +95,10 @@ class SGD(_Gradients):
         super().__post_init__()
         number("momentum", self.momentum, 0, 1)
 
-    def _start_rule(self, problem: Problem, x: Vector) -> tuple[Vector, Scalar | None]:
+    def _start_rule(self, problem: Problem, x: Vector) -> tuple[Vector, Vector | None]:
         if self.step_size is not None:
             return jnp.zeros_like(x), None
-        rows, total = problem._row_smoothness(), jnp.sum(problem.weights)
-        n = jnp.count_nonzero(problem.weights)
-        mean, worst = jnp.sum(rows) / total, jnp.max(rows) * n / total
-        smoothness = mean + (worst - mean) / jnp.minimum(self.batch_size, n) + problem.l2
+        smoothness = self._smoothness(problem) + problem.l2 * problem.penalised
         return jnp.zeros_like(x), (1 - self.momentum) / (2 * smoothness)
 
     def _rate(self, walk: _Walk) -> Any:

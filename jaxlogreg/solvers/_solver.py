@@ -84,6 +84,7 @@ class State(NamedTuple):
         passes: the work so far, in units of one gradient over all rows.
         moved: false after a step that only tried a point, which then is no iteration.
         status: a solver may end its run by setting it, say to `Status.STALLED`.
+        tol: the run's tolerance, for a method that has inner tests of its own.
     """
 
     x: Vector
@@ -95,6 +96,7 @@ class State(NamedTuple):
     passes: Any
     moved: Any
     status: Any
+    tol: Any
 
     @property
     def running(self) -> Array:
@@ -135,7 +137,8 @@ class Solver(Value):
     The driver owns stopping, statuses and the trace. The class attributes declare what a method
     needs and supports, so that a mismatch is refused before anything compiles:
 
-    - `needs`: any of `rows` (a `Problem`, not a plain function) and `hessian` (a dense one).
+    - `needs`: any of `rows` (a `Problem`, not a plain function), `hessian` (a dense one, or an
+      estimate of it) and `matrix` (memory for some other `d × d` matrix).
     - `supports`: any of `l1` and `bounds`.
     - `derivatives`: the highest order used; with 0 nothing is ever differentiated.
     - `random`: whether `step` uses the clock. If not, a sweep computes one run for all seeds.
@@ -161,9 +164,17 @@ class Solver(Value):
         """What the driver compares with `tol`."""
         return objective.residual(state.x, state.grad)
 
+    def exploring(self, state: State) -> Any:
+        """Whether to go on although the tolerance is met, as a global search must."""
+        return False
+
     def label(self) -> str:
         """The name in tables and figures."""
         return self.name or type(self).__name__
+
+    def _innermost(self) -> "Solver":
+        """The solver that works on the objective: itself, unless it wraps another."""
+        return self
 
     def _general(self) -> "Solver":
         """An equal solver in the form that shares a compiled program with the most others."""

@@ -1,0 +1,117 @@
+"""Basin hopping: a random walk over local minima."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg.problems._types import Scalar, Vector
+from jaxlogreg.problems._validate import number
+from jaxlogreg.solvers._driver import Stopping, run_to_end
+from jaxlogreg.solvers._objective import Objective, rounding_error
+from jaxlogreg.solvers._solver import Clock, Solver, State, Status, select
+
+
+class _Walk(NamedTuple):
+    x: Vector  # The minimum that the walk stands on. The state's `x` is the best one.
+    loss: Scalar
+    residual: Scalar  # Of the best one.
+    status: Array  # How the local run to the best one ended.
+    descents: Array
+    fruitless: Array  # Hops since the best loss fell.
+
+
+class BasinHopping(Solver):
+    """Hop at random, descend with a local solver, and keep the best minimum (Wales and Doye, 1997).
+
+    The walk moves to a higher minimum with probability `exp(−rise / temperature)`. The first
+    iteration descends from the start, and each later one is a hop. Converged says that the best
+    point is a local minimum within `tol`, not that it is the global one.
+
+    Args:
+        local: a solver or its name. What it needs and supports holds for the whole.
+        hops: how many to make.
+        step_size: a hop is uniform within this distance in each entry.
+        temperature: about the difference in loss between nearby minima. With 0 it never climbs.
+        patience: also stop after this many hops in a row without a better minimum.
+        local_max_iter: the most iterations of each descent.
+    """
+
+    name = "basinhopping"
+    supports = frozenset({"l1", "bounds"})
+    random = True
+    can_stall = False
+    local: Solver | str = "lbfgs"
+    hops: int = 100
+    step_size: float = 0.5
+    temperature: float = 1.0
+    patience: int | None = None
+    local_max_iter: int = 1000
+
+    def __post_init__(self) -> None:
+        from jaxlogreg.solvers._registry import as_solver  # The registry lists this class.
+
+        object.__setattr__(self, "local", as_solver(self.local))
+        number("hops", self.hops)
+        number("step_size", self.step_size, ends="()")
+        number("temperature", self.temperature)
+        number("local_max_iter", self.local_max_iter, 1, 2**30, "[]")
+        if self.patience is not None:
+            number("patience", self.patience, 1)
+
+    def _innermost(self) -> Solver:
+        assert isinstance(self.local, Solver)
+        return self.local._innermost()
+
+    def init(self, objective: Objective, state: State) -> State:
+        residual = objective.residual(state.x, state.grad)
+        if not self._innermost().derivatives:
+            residual = jnp.full_like(residual, jnp.inf)
+        none, status = jnp.int32(0), jnp.int32(Status.MAX_ITER)
+        return state._replace(aux=_Walk(state.x, state.loss, residual, status, none, none))
+
+    def residual(self, objective: Objective, state: State) -> Scalar:
+        return state.aux.residual
+
+    def exploring(self, state: State) -> Array:
+        return state.running
+
+    def step(self, objective: Objective, state: State, clock: Clock) -> State:
+        assert isinstance(self.local, Solver)
+        walk = state.aux
+        draws = jax.random.uniform(clock.key, (state.x.size + 2,), state.x.dtype)
+        first = walk.descents == 0
+        hop = jnp.where(first, 0, self.step_size * (2 * draws[2:] - 1))
+        most = jnp.where(state.running, self.local_max_iter, 0).astype(jnp.int32)
+        seed = (draws[0] * 2**30).astype(jnp.int32)
+        stopping = Stopping(state.tol, 0, 0, most)
+        run, _ = run_to_end(objective, self.local, walk.x + hop, stopping, seed)
+        found = run.state
+
+        usable = found.status != Status.DIVERGED
+        accept = usable & (found.loss - walk.loss <= -self.temperature * jnp.log1p(-draws[1]))
+        gain, noise = state.loss - found.loss, rounding_error(state.x, state.loss, state.grad)
+        better = first | usable & jnp.where(
+            jnp.abs(gain) <= noise, run.grad_norm < walk.residual, gain > 0
+        )
+        walk = _Walk(
+            *select(accept, (found.x, found.loss), (walk.x, walk.loss)),
+            *select(better, (run.grad_norm, found.status), (walk.residual, walk.status)),
+            walk.descents + 1,
+            jnp.where(first | usable & (gain > noise + state.tol), 0, walk.fruitless + 1),
+        )
+        over = walk.descents > self.hops
+        if self.patience is not None:
+            over |= walk.fruitless >= self.patience
+        x, loss, grad = select(
+            better, (found.x, found.loss, found.grad), (state.x, state.loss, state.grad)
+        )
+        return state.spend(evals=found.n_evals, passes=found.passes)._replace(
+            x=x,
+            loss=loss,
+            grad=grad,
+            aux=walk,
+            step_size=self.step_size,
+            status=jnp.where(over, walk.status, state.status),
+        )

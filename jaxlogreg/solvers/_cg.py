@@ -1,0 +1,59 @@
+"""Nonlinear conjugate gradients."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.problems._types import Scalar, Vector
+from jaxlogreg.solvers._descent import Descent, Move
+from jaxlogreg.solvers._line_search import Search, Wolfe
+from jaxlogreg.solvers._objective import Objective
+from jaxlogreg.solvers._solver import State
+
+_FORMULAS = ("polak-ribiere", "fletcher-reeves")
+_MOST_OVERLAP = 0.2  # Of successive gradients, which are orthogonal on a quadratic.
+
+
+class CG(Descent):
+    """Nonlinear conjugate gradients: step along `d₊ = −g₊ + β d`.
+
+    Args:
+        formula: `polak-ribiere`, `β = max(0, g₊ᵀ(g₊ − g) / gᵀg)`, or `fletcher-reeves`,
+            `β = g₊ᵀg₊ / gᵀg`.
+        restart: set `β = 0` whenever `|g₊ᵀg| ≥ 0.2 g₊ᵀg₊` (Powell, 1977).
+        step_size: a fixed step. Without one it searches.
+        line_search: by default strong Wolfe with `c2=0.1`.
+    """
+
+    name = "cg"
+    formula: str = "polak-ribiere"
+    restart: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.formula not in _FORMULAS:
+            raise ValueError(unknown_name("formula", self.formula, _FORMULAS))
+
+    def _default_search(self) -> Wolfe:
+        return Wolfe(c2=0.1)
+
+    def _blank_memory(self, state: State) -> tuple[Vector, Vector]:
+        return jnp.zeros_like(state.x), jnp.zeros_like(state.x)
+
+    def _direction(self, objective: Objective, state: State, memory: Any) -> tuple[Vector, Any]:
+        g, (last_d, last_g) = state.grad, memory
+        gain = jnp.maximum(g @ (g - last_g), 0) if self.formula == "polak-ribiere" else g @ g
+        beta = jnp.where(last_g @ last_g > 0, gain / (last_g @ last_g), 0)
+        if self.restart:
+            beta = jnp.where(jnp.abs(g @ last_g) >= _MOST_OVERLAP * (g @ g), 0, beta)
+        return beta * last_d - g, 0
+
+    def _learn(self, memory: Any, move: Move) -> tuple[Vector, Vector]:
+        return move.direction, move.grad
+
+    def _first_trial(self, d: Vector, slope: Scalar, fresh: Array, last: Search) -> Scalar:
+        """The step with the same first-order decrease as the last."""
+        alike = last.t * last.origin.slope / slope
+        return jnp.where(fresh, super()._first_trial(d, slope, fresh, last), alike)
