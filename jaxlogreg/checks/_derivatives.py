@@ -1,0 +1,142 @@
+"""Checking a hand-derived gradient, Hessian or Hessian-vector product."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlogreg._memory import require_memory
+from jaxlogreg.checks._comparison import View
+from jaxlogreg.checks._differences import Differences
+from jaxlogreg.checks._functions import ByHand, Loss
+from jaxlogreg.checks._layout import Layout, ShapeError
+from jaxlogreg.checks._probes import MOST_ENTRIES, Survey, survey
+from jaxlogreg.checks._report import DerivativeReport, Finding, listed
+from jaxlogreg.checks._taylor import Taylor, taylor_test
+from jaxlogreg.checks._watch import coarsest_eps
+from jaxlogreg.checks._witnesses import Witnesses
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems import _validate as check
+
+_ROUNDINGS = 400  # Rounding units that a long sum may gather: 5e-5 in float32.
+# At the least, room for a constant that was once rounded to float32; at the most, for half types.
+_RTOL_RANGE = (1e-6, 5e-2)
+
+
+def check_derivatives(
+    fun: Problem | Callable[[Any], Any],
+    x: Any,
+    *,
+    grad: Callable[[Any], Any] | None = None,
+    hessian: Callable[[Any], Any] | None = None,
+    hvp: Callable[[Any, Any], Any] | None = None,
+    rtol: float | None = None,
+    seed: int = 0,
+) -> DerivativeReport:
+    """Compare hand-written derivatives with autodiff of `fun`, and say what is wrong with them.
+
+    They are compared at `x`, near it, at zero and far out. Finite differences are a third
+    witness, and stand in for autodiff if JAX cannot trace `fun`.
+
+    Args:
+        fun: a `Problem`, or a function of `x` in JAX or NumPy that returns one number.
+        x: an array or pytree at which the loss is finite.
+        grad: `grad(x)`, shaped like `x`.
+        hessian: `hessian(x)`, a square matrix or nested as by `jax.hessian`.
+        hvp: `hvp(x, v)`, the Hessian times `v`. Both `v` and the result are shaped like `x`.
+        rtol: the tolerance, relative to each entry's typical size. By default 1e-6, or 5e-5 if
+            anything is in float32.
+        seed: chooses the other points and the directions.
+
+    >>> report = check_derivatives(lambda x: (x**3).sum(), [1.0, 2.0], grad=lambda x: -3 * x**2)
+    >>> report.ok, report.findings[0].kind
+    (False, 'sign')
+    """
+    given = {"grad": grad, "hessian": hessian, "hvp": hvp}
+    if all(function is None for function in given.values()):
+        raise ValueError("there is nothing to check; give grad, hessian or hvp")
+    if rtol is not None:
+        check.number("rtol", rtol, 0, 1, "()")
+    check.count("seed", seed, 0)
+    with quietly_in_float64():
+        layout = Layout(x)
+        if hessian is not None:
+            what = f"checking a Hessian of {layout.size:,} parameters"
+            require_memory(3 * 8 * layout.size**2, what, "give hvp instead")
+        hands = [ByHand(name, f, layout) for name, f in given.items() if f is not None]
+        return _check(Loss(fun, layout), hands, rtol, np.random.default_rng(seed))
+
+
+def assert_derivatives(fun: Problem | Callable[[Any], Any], x: Any, **options: Any) -> None:
+    """`check_derivatives` for a test suite: raise `AssertionError` with the report unless ok."""
+    __tracebackhide__ = True
+    if not (report := check_derivatives(fun, x, **options)).ok:
+        raise AssertionError(str(report))
+
+
+@contextmanager
+def quietly_in_float64() -> Iterator[None]:
+    """Probes overflow on purpose, so that must neither warn nor raise."""
+    with (
+        jax.enable_x64(True),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision("highest"),
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+    ):
+        yield
+
+
+def _check(
+    loss: Loss, hands: list[ByHand], rtol: float | None, rng: np.random.Generator
+) -> DerivativeReport:
+    x = hands[0].layout.start
+    ground = survey(loss, x, rng)
+    witnesses = Witnesses(loss, ground, rtol or 0.0)
+    findings: list[Finding] = []
+    judged = []
+    for hand in hands:
+        try:
+            hand.try_at(x)
+            witnesses.rtol = rtol or max(witnesses.rtol, _default_rtol(loss, hand))
+            findings += witnesses.judge(hand)
+            judged.append(hand)
+        except ShapeError as error:
+            message = f"{hand.name} {error}"
+            findings.append(Finding("shape", hand.name, message + "." * (message[-1] != "?")))
+    taylor = _taylor(loss, judged, ground, witnesses.rtol)
+    notes = [*_method_notes(ground, judged, witnesses.rtol), *witnesses.notes]
+    notes += [str(taylor)] if taylor else []
+    names = tuple(hand.name for hand in hands)
+    return DerivativeReport(names, tuple(findings), tuple(dict.fromkeys(notes)), taylor)
+
+
+def _default_rtol(loss: Loss, hand: ByHand) -> float:
+    dtypes = loss.dtypes | hand.call.dtypes | hand.seen.dtypes
+    return float(np.clip(_ROUNDINGS * coarsest_eps(dtypes), *_RTOL_RANGE))
+
+
+def _method_notes(ground: Survey, judged: list[ByHand], rtol: float) -> Iterator[str]:
+    if not judged:
+        return
+    places = listed(probe.where for probe in ground.probes)
+    yield f"Compared at {len(ground.probes)} points ({places}), to a relative {rtol:.0e}."
+    if ground.skipped:
+        places = listed(probe.where for probe in ground.skipped)
+        yield f"Skipped {len(ground.skipped)} more ({places}), where the loss breaks down."
+    if len(ground.units) > MOST_ENTRIES and any(hand.order == 2 for hand in judged):
+        yield "Second derivatives were compared along random directions."
+
+
+def _taylor(loss: Loss, hands: list[ByHand], ground: Survey, rtol: float) -> Taylor | None:
+    x, v = ground.typical.x, ground.directions[:, :1]
+    terms = {hand.name: View(hand.order, v, v).at(hand, x).item() for hand in hands}
+    terms = {name: term for name, term in terms.items() if np.isfinite(term)}
+    if not terms:
+        return None
+    return taylor_test(Differences(loss, x, v[:, 0], loss.eps), v[:, 0], terms, rtol)

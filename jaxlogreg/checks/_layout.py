@@ -1,0 +1,135 @@
+"""Between a user's array or pytree of parameters and the flat vector that the checks work on."""
+
+import math
+import numbers
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlogreg.problems import _validate as check
+
+BROADCAST_ADVICE = (
+    "an (n, 1) column that meets an (n,) vector broadcasts to (n, n), so flatten y, the weights "
+    "and the predictor with .ravel()"
+)
+
+
+class ShapeError(ValueError):
+    """A hand-written function's result does not fit the parameters."""
+
+
+class Layout:
+    """The structure of `x`, whose entries in JAX's order are `start`."""
+
+    def __init__(self, x: Any) -> None:
+        if isinstance(x, list | tuple) and all(map(_is_plain_numbers, x)):
+            x = check.numeric("x", x)
+        pairs, self._tree = jax.tree.flatten_with_path(x)
+        self._paths = [jax.tree_util.keystr(path) for path, _ in pairs]
+        leaves = [check.numeric("x", leaf) for _, leaf in pairs]
+        if any(map(check.is_traced, leaves)):
+            raise TypeError("x is traced; run the check outside jit, vmap and grad")
+        self.shapes = [leaf.shape for leaf in leaves]
+        self.dtypes = [leaf.dtype for leaf in leaves]
+        self._bounds = np.cumsum([0, *(leaf.size for leaf in leaves)])
+        self.size = int(self._bounds[-1])
+        if self.size == 0:
+            raise ValueError("x has no entries")
+        self.start = _joined(leaves)
+        check.require_finite("x", self.start)
+
+    @property
+    def is_array(self) -> bool:
+        return jax.tree_util.treedef_is_leaf(self._tree)
+
+    def unflatten(self, flat: Any) -> Any:
+        spans = zip(self._bounds[:-1], self._bounds[1:], self.shapes, strict=True)
+        return self._tree.unflatten([flat[a:b].reshape(shape) for a, b, shape in spans])
+
+    def name(self, i: int) -> str:
+        """How the user would index entry `i`: `[3]`, or `['W'][0, 2]`."""
+        leaf = int(np.searchsorted(self._bounds, i, side="right")) - 1
+        index = np.unravel_index(i - self._bounds[leaf], self.shapes[leaf])
+        return self._paths[leaf] + (f"[{', '.join(map(str, index))}]" if index else "")
+
+    def is_whole_leaves(self, mask: np.ndarray) -> bool:
+        return all(part.all() or not part.any() for part in np.split(mask, self._bounds[1:-1]))
+
+    def vector(self, result: Any) -> np.ndarray:
+        """A result shaped like `x`, flattened."""
+        leaves = self._leaves(result)
+        for leaf, shape, path in zip(leaves, self.shapes, self._paths, strict=True):
+            if leaf.shape != shape:
+                place = f" for {path}" if path else ""
+                raise ShapeError(
+                    f"returns shape {leaf.shape}{place}, but x{path} has shape {shape}"
+                    + _shape_hint(leaf.shape, shape)
+                )
+        return _joined(leaves)
+
+    def matrix(self, result: Any) -> np.ndarray:
+        """A Hessian, given as a square matrix or nested as `jax.hessian` nests it."""
+        square = (self.size, self.size)
+        result = result.toarray() if check.is_sparse(result) else result
+        if self.is_array or hasattr(result, "shape"):
+            array = _numbers(result)
+            if array.shape != square and not (self.is_array and array.shape == self.shapes[0] * 2):
+                raise ShapeError(f"returns shape {array.shape}, but the Hessian has shape {square}")
+            return array.astype(float).reshape(square)
+        blocks = [self._leaves(row) for row in self._branches(result)]
+        if [[b.shape for b in row] for row in blocks] != [
+            [a + b for b in self.shapes] for a in self.shapes
+        ]:
+            raise ShapeError(f"returns neither a {square} matrix nor jax.hessian's blocks")
+        sizes = np.diff(self._bounds)
+        return np.block(
+            [
+                [block.astype(float).reshape(m, n) for block, n in zip(row, sizes, strict=True)]
+                for row, m in zip(blocks, sizes, strict=True)
+            ]
+        )
+
+    def _leaves(self, result: Any) -> list[np.ndarray]:
+        return [_numbers(branch) for branch in self._branches(result)]
+
+    def _branches(self, result: Any) -> list[Any]:
+        forms = [result, list(result), tuple(result)] if type(result) in (list, tuple) else [result]
+        for form in forms:
+            try:
+                return self._tree.flatten_up_to(form)
+            except (ValueError, TypeError):
+                continue
+        raise ShapeError(f"returns {jax.tree.structure(result)}, but x is {self._tree}")
+
+
+def _is_plain_numbers(value: Any) -> bool:
+    if isinstance(value, list):
+        return len(value) > 0 and all(map(_is_plain_numbers, value))
+    return isinstance(value, numbers.Real)
+
+
+def _joined(leaves: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate([leaf.astype(float).ravel() for leaf in leaves])
+
+
+def _numbers(result: Any) -> np.ndarray:
+    if result is None:
+        raise ShapeError("returns None; is a `return` missing?")
+    try:
+        return check.numeric("it", result)
+    except TypeError:
+        kind = getattr(result, "dtype", type(result).__name__)
+        raise ShapeError(f"returns {kind} where one array of real numbers belongs") from None
+
+
+def _shape_hint(got: tuple[int, ...], wanted: tuple[int, ...]) -> str:
+    if len(got) == 2 and got[::-1] == wanted:
+        return "; it is transposed"
+    if math.prod(got) == math.prod(wanted):
+        return f"; use .reshape({wanted}), or a step x − η g will broadcast"
+    if len(got) == 2 and len(wanted) == 1 and wanted[0] in got:
+        return f". Either the sum over the rows is missing, or {BROADCAST_ADVICE}"
+    if len(got) == len(wanted) == 1 and abs(got[0] - wanted[0]) == 1:
+        return "; is there an intercept in one and not in the other?"
+    return ""

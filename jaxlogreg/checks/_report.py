@@ -1,0 +1,111 @@
+"""What a check hands back, and how it reads."""
+
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jaxlogreg.checks._taylor import Taylor
+
+_WIDTH = 96
+
+
+class Entry(NamedTuple):
+    """One number of the user's beside the number that it should be."""
+
+    name: str
+    yours: float
+    expected: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is wrong.
+
+    Attributes:
+        kind: for derivatives `sign`, `scale`, `penalty`, `coordinates`, `shape`, `asymmetric`,
+            `nonfinite`, `autodiff` or `mismatch`; for updates `secant`, `asymmetric`,
+            `indefinite`, `shape` or `nonfinite`.
+        subject: the function concerned: `grad`, `hessian`, `hvp` or `update`.
+        message: what is wrong and, where the numbers show one, the cause.
+        entries: the worst entries, each with `name`, `yours` and `expected`.
+        where: the point at which those entries were computed.
+        source: what the `expected` values are.
+    """
+
+    kind: str
+    subject: str
+    message: str
+    entries: tuple[Entry, ...] = ()
+    where: str = ""
+    source: str = "expected"
+
+    def __str__(self) -> str:
+        lines = [_wrap(f"[{self.kind}] {self.message}")]
+        if self.entries:
+            width = max(len(self.where), *(len(entry.name) for entry in self.entries))
+            lines.append(f"    {self.where:<{width}}  {'yours':>18}  {self.source:>18}")
+            lines += [f"    {n:<{width}}  {a:>18.9g}  {b:>18.9g}" for n, a, b in self.entries]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, repr=False)
+class _Report:
+    checked: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether there are no findings."""
+        return not self.findings
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        faulty = {finding.subject for finding in self.findings}
+        verdict = ", ".join(f"{n}: {'FAILED' if n in faulty else 'ok'}" for n in self.checked)
+        parts = [verdict, *map(str, self.findings), "\n".join(map(_wrap, self.notes))]
+        return "\n\n".join(filter(None, parts))
+
+
+@dataclass(frozen=True, repr=False)
+class DerivativeReport(_Report):
+    """The outcome of `check_derivatives`. It is true when `ok`, and prints as text.
+
+    Attributes:
+        checked: the names of the functions that were checked.
+        findings: what is wrong.
+        notes: sentences on how the check was made.
+        taylor: the Taylor test's `steps`, `remainders` and `orders`, if it could be made.
+    """
+
+    taylor: Taylor | None
+
+
+@dataclass(frozen=True, repr=False)
+class UpdateReport(_Report):
+    """The outcome of `check_update`. It is true when `ok`, and prints as text.
+
+    Attributes:
+        findings: what is wrong.
+        notes: sentences that say which update it is.
+        method: `BFGS`, `DFP`, `Broyden`, `SR1`, or `None` for any other formula.
+        mix: the weight of DFP against BFGS, from 0 for BFGS to 1 for DFP.
+    """
+
+    method: str | None = None
+    mix: float | None = None
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """`a, b and c`, with a count in place of the tail of a long list."""
+    names = list(dict.fromkeys(names))
+    if len(names) > most:
+        names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _wrap(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)

@@ -1,0 +1,78 @@
+"""Watching the operations of one call, for what its result does not show."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+_ARITHMETIC = {"add", "sub", "subtract", "mul", "multiply", "div", "divide"}
+
+
+@dataclass
+class Seen:
+    """The dtypes that took part, and each `n` for which `(n, 1)` met `(n,)` in arithmetic."""
+
+    dtypes: set[Any] = field(default_factory=set)
+    squares: set[int] = field(default_factory=set)
+
+    def record(self, operation: str, operands: Iterable[Any]) -> None:
+        arrays = [each for each in operands if hasattr(each, "dtype") and hasattr(each, "shape")]
+        self.dtypes |= {each.dtype for each in arrays}
+        shapes = {each.shape for each in arrays}
+        if operation in _ARITHMETIC:
+            for n in (shape[0] for shape in shapes if shape[1:] == (1,) and shape[0] > 1):
+                if shapes & {(n,), (1, n)}:
+                    self.squares.add(n)
+
+
+def watch(function: Callable[..., Any], *arguments: Any, uses_jax: bool) -> Seen:
+    """Follow the arguments through NumPy, and trace the call if it goes on into JAX.
+
+    What can be followed neither way is simply not seen.
+    """
+    seen = Seen()
+    spy = _spy_class(seen)
+    with contextlib.suppress(Exception):
+        function(*jax.tree.map(lambda a: np.array(a).view(spy), arguments))
+    if uses_jax:
+        with contextlib.suppress(Exception):
+            _walk(jax.make_jaxpr(function)(*arguments), seen)
+    return seen
+
+
+def coarsest_eps(dtypes: Iterable[Any]) -> float:
+    """The rounding unit of the least precise floating type among `dtypes` and float64."""
+    floats = [dtype for dtype in dtypes if jnp.issubdtype(dtype, jnp.floating)]
+    return max(float(jnp.finfo(dtype).eps) for dtype in [np.float64, *floats])
+
+
+def _walk(jaxpr: Any, seen: Seen) -> None:
+    for equation in jaxpr.eqns:
+        seen.record(equation.primitive.name, [operand.aval for operand in equation.invars])
+        for parameter in equation.params.values():
+            if hasattr(parameter, "eqns"):
+                _walk(parameter, seen)
+
+
+def _spy_class(seen: Seen) -> type:
+    class Spy(np.ndarray):
+        def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+            seen.record(ufunc.__name__, inputs)
+            inputs, options = jax.tree.map(plain, (inputs, options))
+            return followed(getattr(ufunc, method)(*inputs, **options))
+
+        def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+            seen.record(function.__name__, args)
+            return followed(super().__array_function__(function, types, args, kwargs))
+
+    def plain(value: Any) -> Any:
+        return value.view(np.ndarray) if isinstance(value, Spy) else value
+
+    def followed(value: Any) -> Any:
+        return value.view(Spy) if type(value) is np.ndarray else value
+
+    return Spy
