@@ -28,11 +28,9 @@ def measure_curves(y: Any, scores: Any, weights: Any = None) -> Curves:
     """Both curves and their areas, for labels 0 and 1."""
     fpr, tpr, _ = metrics.roc_curve(y, scores, weights)
     precision, recall, _ = metrics.pr_curve(y, scores, weights)
-    if recall[0] > recall[-1]:
-        precision, recall = precision[::-1], recall[::-1]
     return Curves(
         *_thinned(fpr, tpr),
-        *_thinned(recall, precision),
+        *_thinned(recall[::-1], precision[::-1]),
         float(metrics.roc_auc(y, scores, weights)),
         float(metrics.average_precision(y, scores, weights)),
         float(np.average(np.clip(y, 0, 1), weights=weights)),

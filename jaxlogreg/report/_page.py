@@ -31,6 +31,7 @@ class Section:
         figures: pairs of a figure, or its PNG bytes, and a caption.
         highlight: set the paragraphs off, as the page's main message.
         folded: show only the heading until the reader opens it.
+        minor: a part of the section before it, left out of the contents.
     """
 
     heading: str
@@ -39,6 +40,7 @@ class Section:
     figures: Sequence[tuple["Figure | bytes", str]] = ()
     highlight: bool = False
     folded: bool = False
+    minor: bool = False
 
 
 def png_bytes(figure: "Figure") -> bytes:

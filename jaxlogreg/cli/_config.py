@@ -1,0 +1,245 @@
+"""The schema of a sweep's config. Solvers and the data reader check their own settings."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.cli._config_file import read_toml
+from jaxlogreg.cli._config_grid import choices, n_choices
+from jaxlogreg.data._options import Options
+from jaxlogreg.problems._families import find_family
+from jaxlogreg.problems._validate import count, number
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
+from jaxlogreg.sweeps._plan import MOST_RUNS
+
+_PER_ROW = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?)\s*/\s*n\s*")
+_READER_OPTIONS = [field.name for field in dataclasses.fields(Options)]
+_NEED_A_FILE = {"test", "test_labels", *_READER_OPTIONS} - {"columns", "standardize"}
+_SOURCES = ("builtin", "file", "synthetic")
+
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+def _penalty(value: Any) -> Any:
+    for each in value if isinstance(value, list) else [value]:
+        if isinstance(each, dict):
+            if "name" in each or "schedule" in each:
+                raise ValueError("a table here must be a range, with from, to and count")
+        elif isinstance(each, str):
+            if not _PER_ROW.fullmatch(each):
+                raise ValueError(f'write a number without quotes, or "1/n", not "{each}"')
+        elif each is not None:
+            number("a penalty", each)
+    n_choices("the penalty", value)
+    return value
+
+
+Penalty = Annotated[Any, AfterValidator(_penalty)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, ser_json_inf_nan="strings")
+
+
+class Synthetic(_Table):
+    """The arguments of `data.synthetic`."""
+
+    n_rows: Annotated[int, Field(ge=2)]
+    n_features: Annotated[int, Field(ge=1)]
+    condition: Annotated[float, Field(ge=1, allow_inf_nan=False)] = 1
+    seed: Seed = 0
+
+
+class ProblemConfig(_Table):
+    """A `[[problems]]` table. Its other keys are options of the data reader."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str | None = None
+    builtin: str | None = None
+    file: str | None = None
+    synthetic: Synthetic | None = None
+    source: str | None = None
+    test: str | None = None
+    test_labels: str | None = None
+    test_fraction: Annotated[float, Field(gt=0, lt=1)] | None = None
+    split_seed: Seed = 0
+    shuffle: bool = True
+    standardize: bool | list[str] = False
+    family: str = "binomial"
+    link: str | None = None
+    positive: Any = None
+    intercept: bool = True
+    l2: Penalty = None
+    l1: Penalty = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _check_keys(self.options, [*type(self).model_fields, *_READER_OPTIONS])
+        if sum(getattr(self, key) is not None for key in _SOURCES) != 1:
+            raise ValueError(
+                'give exactly one of builtin = "breast_cancer", file = "data.csv" and '
+                "synthetic = { n_rows = 1000, n_features = 10 }"
+            )
+        if self.test is not None and self.test_fraction is not None:
+            raise ValueError("give test or test_fraction, not both")
+        if self.file is None and (misplaced := self.model_fields_set & _NEED_A_FILE):
+            raise ValueError(f"{min(misplaced)} applies only to a problem that has a file")
+        if not (self.label and self.label.isprintable()):
+            raise ValueError("name must be one line of text")
+        if self.positive is not None and (self.family != "binomial" or "trials" in self.options):
+            raise ValueError("positive applies only to the labels of a binomial model")
+        find_family(self.family, self.link)
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+    @property
+    def label(self) -> str:
+        if self.name is not None:
+            return self.name
+        if made := self.synthetic:
+            return f"synthetic {made.n_rows}×{made.n_features}, condition {made.condition:g}"
+        return self.builtin or Path(self.file or "").name
+
+
+class Config(_Table):
+    """A whole config. docs/sweeps.md describes each key."""
+
+    title: str | None = None
+    seeds: Any = 1
+    init_scale: Amount = 0
+    l2: Penalty = 0
+    l1: Penalty = 0
+    bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    dtype: Literal["float64", "float32"] = "float64"
+    tol: Amount | None = None
+    max_iter: Annotated[int, Field(ge=0, lt=2**31)] = DEFAULT_MAX_ITER
+    ftol: Amount = 0
+    xtol: Amount = 0
+    trace: bool = True
+    timing: Amount = 10
+    problems: Annotated[list[ProblemConfig], Field(min_length=1)]
+    solvers: Annotated[list[dict[str, Any]], Field(min_length=1)]
+
+    @field_validator("problems", "solvers", mode="before")
+    @classmethod
+    def _as_tables(cls, value: Any, info: Any) -> Any:
+        """One table may stand for a list of one, and a name for a table."""
+        key = {"problems": "builtin", "solvers": "name"}[info.field_name]
+        listed = value if isinstance(value, list) else [value]
+        return [{key: each} if isinstance(each, str) else each for each in listed]
+
+    @field_validator("seeds")
+    @classmethod
+    def _seeds(cls, value: Any) -> Any:
+        if isinstance(value, list) and value:
+            for seed in value:
+                count("each seed", seed, least=0)
+            return list(dict.fromkeys(value))
+        if isinstance(value, bool) or not isinstance(value, int) or value < 1:
+            raise ValueError("give how many, as in seeds = 8, or which, as in seeds = [0, 5]")
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for position, table in enumerate(self.solvers, 1):
+            if "name" not in table:
+                raise ValueError(f'solver {position} needs a name: [[solvers]], then name = "bfgs"')
+            if misplaced := [key for key in table if key in Config.model_fields]:
+                raise ValueError(f"solver {position}: {_belongs_on_top(misplaced[0])}")
+        labels = [problem.label for problem in self.problems]
+        if repeated := [label for label in labels if labels.count(label) > 1]:
+            raise ValueError(f"two problems are called {repeated[0]!r}; give each its own name")
+        if (n_runs := self._n_runs()) > MOST_RUNS:
+            raise ValueError(
+                f"the grid has {n_runs:,} runs, over the limit of {MOST_RUNS:,}; "
+                "use fewer seeds or a coarser range, then refine around the best"
+            )
+        return self
+
+    def _n_runs(self) -> int:
+        n_seeds = len(self.seeds) if isinstance(self.seeds, list) else self.seeds
+        n_cases = sum(
+            n_choices("l2", self._penalty(problem, "l2"))
+            * n_choices("l1", self._penalty(problem, "l1"))
+            for problem in self.problems
+        )
+        return n_seeds * n_cases * n_choices("solvers", self.solvers)
+
+    def _penalty(self, problem: ProblemConfig, name: str) -> Any:
+        own = getattr(problem, name)
+        return getattr(self, name) if own is None else own
+
+    def penalties(self, problem: ProblemConfig, name: str, n: float) -> list[float]:
+        """The values of `l2` or `l1` for a problem whose row weights add up to `n`."""
+        values = [
+            float(value.partition("/")[0]) / n if isinstance(value, str) else float(value)
+            for value in choices(name, self._penalty(problem, name))
+        ]
+        return list(dict.fromkeys(values))
+
+    @property
+    def seed_list(self) -> Sequence[int]:
+        return self.seeds if isinstance(self.seeds, list) else range(self.seeds)
+
+
+def load_config(path: Path) -> Config:
+    """Read and check a config. The error is one line, on its first fault."""
+    try:
+        return Config.model_validate(read_toml(path))
+    except ValidationError as error:
+        # A misspelt key explains the required one that is then missing.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise ValueError(_explained(faults[0])) from None
+
+
+def _check_keys(given: dict[str, Any], valid: list[str]) -> None:
+    for key in given:
+        if key not in valid:
+            on_top = key in Config.model_fields
+            raise ValueError(_belongs_on_top(key) if on_top else unknown_name("key", key, valid))
+
+
+def _belongs_on_top(key: str) -> str:
+    return f"{key} applies to the whole sweep; move it to the top, above the first [[...]] line"
+
+
+def _explained(fault: Any) -> str:
+    place, kind, given = list(fault["loc"]), fault["type"], fault["input"]
+    prefix = ""
+    if len(place) > 1 and place[0] in ("problems", "solvers"):
+        prefix, place = f"{place[0][:-1]} {place[1] + 1}: ", place[2:]
+    key = ".".join(map(str, place[:1] if "standardize" in place else place))
+    if kind == "extra_forbidden":
+        if not prefix and key in ProblemConfig.model_fields:
+            return f"{key} belongs to a problem; put it under a [[problems]] line"
+        return prefix + unknown_name(
+            "key", place[-1], (Synthetic if prefix else Config).model_fields
+        )
+    if kind in ("missing", "too_short") and key in ("problems", "solvers"):
+        example = 'builtin = "breast_cancer"' if key == "problems" else 'name = "bfgs"'
+        return f"there are no {key}; add the lines [[{key}]] and {example}"
+    if kind == "missing":
+        return f"{prefix}{key} is missing"
+    if kind == "value_error":
+        return prefix + (f"{key}: " if key else "") + str(fault["ctx"]["error"])
+    rule = fault["msg"].replace("Input should", "must").replace("a valid ", "a ")
+    rule = re.sub(r"a dictionary.*", "a table", rule.replace("a integer", "a whole number"))
+    return f"{prefix}{key or 'it'} {rule.replace('List should', 'must')}, not {given!r}"

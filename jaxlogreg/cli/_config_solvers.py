@@ -1,0 +1,122 @@
+"""From a config's `[[solvers]]` tables to the list of solvers that they stand for."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.cli._config_grid import choices, combinations
+from jaxlogreg.solvers import Optax, Solver
+from jaxlogreg.solvers._line_search import as_line_search
+from jaxlogreg.solvers._registry import named_solver
+
+# What other libraries call a setting, where the spelling gives no clue.
+_OTHER_NAMES = {
+    **dict.fromkeys(["lr", "learning_rate", "eta", "alpha"], "step_size"),
+    **dict.fromkeys(["m", "maxcor", "history_size"], "memory"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Schedule:
+    """An optax schedule by name. Unlike optax's closures, equal ones compare and print equal."""
+
+    name: str
+    arguments: tuple[tuple[str, Any], ...]
+
+    def __call__(self, count: Any) -> Any:
+        return _schedules()[self.name](**dict(self.arguments))(count)
+
+    def __repr__(self) -> str:
+        return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in self.arguments)})"
+
+
+def expand_solvers(tables: Iterable[Mapping[str, Any]]) -> list[Solver]:
+    """A solver for each combination of each table's settings. A repeated one counts once."""
+    solvers: dict[str, Solver] = {}
+    for position, table in enumerate(tables, 1):
+        for name in choices("name", table["name"]):
+            settings = {key: value for key, value in table.items() if key != "name"}
+            parameters = _parameters(name)
+            whole = frozenset(k for k, p in parameters.items() if "int" in str(p.annotation))
+            try:
+                for picked in combinations(settings, whole):
+                    solver = _solver(name, picked)
+                    solvers.setdefault(repr(solver), solver)
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"solver {position} ({name}): {error}") from None
+    return list(solvers.values())
+
+
+def _parameters(name: Any) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(type(named_solver(str(name)))).parameters
+
+
+def _solver(name: str, settings: dict[str, Any]) -> Solver:
+    parameters = _parameters(name)
+    if not isinstance(named_solver(name), Optax):  # It checks the rule's settings itself.
+        for key in settings:
+            if key not in parameters:
+                raise ValueError(_unknown_setting(key, parameters))
+    for key, value in settings.items():
+        is_flag = key in parameters and isinstance(parameters[key].default, bool)
+        if is_flag and not isinstance(value, bool):
+            raise ValueError(f"{key} must be true or false, not {value!r}")
+    built = {key: _setting(key, value) for key, value in settings.items()}
+    return named_solver(name, **built)
+
+
+def _unknown_setting(key: str, valid: Mapping[str, Any]) -> str:
+    if _OTHER_NAMES.get(key) in valid:
+        return f"unknown setting {key!r}; here it is called {_OTHER_NAMES[key]!r}"
+    if key in ("c1", "c2", "shrink") and "line_search" in valid:
+        search = "armijo" if key == "shrink" else "wolfe"
+        return f'{key} belongs to the search: line_search = {{ name = "{search}", {key} = ... }}'
+    return unknown_name("setting", key, valid)
+
+
+def _setting(key: str, value: Any) -> Any:
+    """The schedule, line search or inner solver that a table describes."""
+    if not isinstance(value, dict):
+        return value
+    rest = dict(value)
+    if "schedule" in rest:
+        return _schedule(rest.pop("schedule"), rest)
+    name = rest.pop("name")
+    if key != "line_search":
+        return _solver(name, rest)
+    search = type(as_line_search(name))
+    _check_arguments(f"{name} search", search, rest)
+    return search(**rest)
+
+
+def _schedules() -> dict[str, Callable[..., Any]]:
+    """optax's schedules that take only numbers, by their names without `_schedule`."""
+    from optax import schedules
+
+    return {
+        name.removesuffix("_schedule"): getattr(schedules, name)
+        for name in dir(schedules)
+        if name.endswith(("_schedule", "_decay")) and not name.startswith(("_", "piecewise"))
+    }
+
+
+def _schedule(name: Any, arguments: dict[str, Any]) -> Schedule:
+    name, known = str(name).removesuffix("_schedule"), _schedules()
+    if name not in known:
+        raise ValueError(unknown_name("schedule", name, known))
+    _check_arguments(f"{name} schedule", known[name], arguments)
+    schedule = Schedule(name, tuple(sorted(arguments.items())))
+    if not float(schedule(0)) >= 0:
+        raise ValueError(f"{schedule} starts at a step size that is not 0 or more")
+    return schedule
+
+
+def _check_arguments(what: str, factory: Callable[..., Any], given: dict[str, Any]) -> None:
+    parameters = inspect.signature(factory).parameters
+    for key in given:
+        if key not in parameters:
+            raise ValueError(unknown_name(f"setting of the {what}", key, parameters))
+    if missing := [k for k, p in parameters.items() if p.default is p.empty and k not in given]:
+        raise ValueError(f"the {what} needs {' and '.join(missing)}")

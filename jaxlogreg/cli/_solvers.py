@@ -1,0 +1,64 @@
+"""`jaxlogreg solvers`: what each solver needs, supports and can be given."""
+
+from typing import Any
+
+import click
+
+_NEEDS = {"rows": "rows", "hessian": "d × d matrix"}
+
+
+@click.command()
+@click.argument("name", required=False)
+def solvers(name: str | None) -> None:
+    """List the solvers, or describe the one called NAME and its settings."""
+    if name is None:
+        _list_all()
+    else:
+        _describe(name)
+
+
+def _list_all() -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    from jaxlogreg.solvers._registry import solver_table
+
+    table = Table("solver", "method", "needs", "supports", box=box.SIMPLE_HEAD, pad_edge=False)
+    table.columns[0].no_wrap = True
+    rows = solver_table()
+    for row in rows:
+        table.add_row(
+            row["name"],
+            row["description"].replace("`", "").removesuffix("."),
+            ", ".join(_NEEDS.get(need, need) for need in row["needs"]),
+            ", ".join(row["supports"]),
+        )
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(table)
+    console.print("A solver that needs rows takes a Problem, not a plain function.")
+    for row in rows:
+        if row["aliases"]:
+            console.print(f"{row['name']} also goes by {', '.join(row['aliases'])}.")
+    console.print("`jaxlogreg solvers NAME` shows a solver's settings.")
+
+
+def _describe(name: str) -> None:
+    import inspect
+
+    from jaxlogreg.solvers._registry import named_solver, solver_table
+
+    solver = named_solver(name)
+    (row,) = (row for row in solver_table() if row["class"] is type(solver))
+    click.echo(f"{solver.label()} (jaxlogreg.solvers.{type(solver).__name__})\n")
+    click.echo(inspect.getdoc(type(solver)))
+    click.echo("\nDefaults, as in a config:")
+    for key, default in row["settings"].items():
+        value = solver.label() if key == "rule" else default
+        click.echo(f"    # {key} is not set" if value is None else f"    {key} = {_toml(value)}")
+
+
+def _toml(value: Any) -> str:
+    import json
+
+    return json.dumps(value, default=lambda inner: inner.label())

@@ -1,0 +1,146 @@
+"""`jaxlogreg sweep`: from a config to a folder of runs and its report."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxlogreg.cli._config_file import find_config, ready_configs
+from jaxlogreg.cli._report import open_sweep, publish
+from jaxlogreg.cli._runtime import device_options, start_jax
+
+if TYPE_CHECKING:
+    from jaxlogreg.cli._config_plan import Prepared
+
+_UNITS = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_CONNECT_SECONDS = 10
+
+
+def _size(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    parts = re.fullmatch(r"(\d+\.?\d*) ?([kmgt])(i?)b?", text.strip().lower())
+    if parts is None or not float(parts[1]):
+        raise ValueError(f"--memory must be a size with its unit, such as 500MB or 2GB, not {text}")
+    binary = 1024 ** (1 + list(_UNITS).index(parts[2]))
+    return float(parts[1]) * (binary if parts[3] else _UNITS[parts[2]])
+
+
+@click.command(epilog=f"Ready configs: {', '.join(ready_configs())}.")
+@click.argument("config")
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The folder to write to.  [default: out/CONFIG_NAME]",
+)
+@device_options
+@click.option(
+    "--devices",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="Split the runs over N local devices.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Send the batches to this Dask cluster.")
+@click.option(
+    "--memory",
+    metavar="SIZE",
+    callback=_size,
+    help="The working memory of a batch on each device, such as 2GB.",
+)
+def sweep(
+    config: str,
+    out: Path | None,
+    device: str | None,
+    dtype: str | None,
+    devices: int | None,
+    scheduler: str | None,
+    memory: float | None,
+) -> None:
+    """Run the sweep that CONFIG describes, and write its report.
+
+    CONFIG is a TOML file or the name of a ready config. The folder gets runs.csv, the traces,
+    the figures and report.html. The same command resumes a sweep that was interrupted, and after
+    the grid is widened computes only the new runs.
+    """
+    from jaxlogreg.cli._config import load_config
+    from jaxlogreg.cli._config_plan import prepare
+    from jaxlogreg.sweeps import run_plans
+
+    path = find_config(config)
+    out = out or Path("out") / path.stem
+    with _blaming(path):
+        settings = load_config(path)
+    settings = settings.model_copy(update={"dtype": dtype or settings.dtype})
+    start_jax(device, settings.dtype)
+    with _blaming(path):
+        prepared = prepare(settings, path.parent)
+    with _cluster(scheduler) as client:
+        _introduce(prepared, out)
+        runs = run_plans(
+            prepared.plans,
+            out=out,
+            notes=prepared.notes,
+            memory=memory,
+            devices=devices,
+            client=client,
+        )
+    n_runs = len(runs)
+    del runs  # The report reads the folder, so that it is the one `jaxlogreg report` draws.
+    _finish(out, prepared, n_runs, settings.timing)
+
+
+def _introduce(prepared: "Prepared", out: Path) -> None:
+    for name, about in prepared.notes["problems"].items():
+        click.echo(f"{name}: {' '.join(about['description'])}", err=True)
+    n_runs = sum(len(plan.index.entries) for plan in prepared.plans.values())
+    click.echo(f"Sweeping {n_runs:,} run{'s' * (n_runs != 1)} into {out}", err=True)
+
+
+def _finish(out: Path, prepared: "Prepared", n_runs: int, timing: float) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    from jaxlogreg.report._measure import measure
+
+    findings = open_sweep(out)
+    if earlier := len(findings.runs) - n_runs:
+        click.echo(f"The report includes {earlier:,} runs of an earlier grid in {out}.", err=True)
+    # Redrawn only when told to, since a spinner's thread would disturb the timings.
+    with Console(stderr=True).status("", refresh_per_second=1e-3) as status:
+        measure(findings, prepared.subjects, timing, lambda doing: status.update(Text(doing)))
+    publish(findings)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Name the config in an error."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path.name}: {error}") from error
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from dask.distributed import Client
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs Dask; install the project's dask extra (pip install ".[dask]")'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise ValueError(
+            f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
+            "and give the address that it prints"
+        ) from None
+    with client:
+        yield client

@@ -1,0 +1,150 @@
+"""Making the measurements that a report needs beside the runs. It takes the data; drawing won't."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlogreg.models._auto import solve_auto
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems._build import build
+from jaxlogreg.report._curves import measure_curves
+from jaxlogreg.report._findings import Findings
+from jaxlogreg.report._paths import extent, leading_paths
+from jaxlogreg.report._ranking import CASE, Case, case_key
+from jaxlogreg.report._timing import machine, time_alone
+from jaxlogreg.solvers import Result, Solver, minimize
+
+_REFERENCE_TOL = 1e-11
+_BOUNDED_MAX_ITER = 20_000
+_GRID_POINTS = 80
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One problem as the sweep ran it.
+
+    Attributes:
+        X: the matrix that `problem` was built from.
+        problem: without its penalties.
+        solvers: in the order of the table's `solver_index`.
+        options: the arguments that `minimize` shares with `sweep`.
+    """
+
+    X: Any
+    problem: Problem
+    test: Problem | None
+    solvers: Sequence[Solver]
+    options: Mapping[str, Any]
+
+    def penalised(self, l2: float, l1: float) -> Problem:
+        l2, l1 = (jax.device_put(np.asarray(v, self.problem.dtype)) for v in (l2, l1))
+        return replace(self.problem, l2=l2, l1=l1 if l1 else None)  # type: ignore[arg-type]
+
+
+def measure(
+    findings: Findings,
+    subjects: Mapping[str, Subject],
+    seconds: float,
+    announce: Callable[[str], object],
+) -> None:
+    """Add what is missing to the folder's measurements. `seconds` bounds each solver's timing."""
+    try:
+        announce("solving for the optimum")
+        for problem, l2, l1 in findings.ranking[CASE].drop_duplicates().itertuples(index=False):
+            if findings.measured.get("references", key := case_key(problem, l2, l1)) is None:
+                found = reference(subjects[problem], l2, l1)
+                record = {"loss": found.loss, "grad_norm": found.grad_norm, "x": found.x}
+                findings.measured.put("references", key, record=record)
+        for case in findings.cases:
+            _contours(findings, case, subjects[case.problem])
+            _test_curves(findings, case, subjects[case.problem])
+            for row in case.leaders.itertuples() if seconds else ():
+                announce(f"timing {row.setting}")
+                _timing(findings, case, row, subjects[case.problem], seconds)
+    finally:
+        findings.measured.save()
+
+
+def reference(subject: Subject, l2: float, l1: float) -> Result:
+    """The optimum in float64, whatever the sweep's precision, to a far finer tolerance."""
+    problem, bounds = jax.device_get(subject.problem), subject.options["bounds"]
+    X = subject.X.astype(problem.dtype, copy=False).astype(np.float64, copy=False)
+    model = (X, np.asarray(problem.y, np.float64), problem.family)
+    rest: dict[str, Any] = {
+        "l2": l2,
+        "l1": l1,
+        "weights": problem.weights,
+        "offset": problem.offset,
+        "intercept": problem.intercept,
+    }
+    with jax.enable_x64(True):
+        if bounds is None:
+            return solve_auto(*model, tol=_REFERENCE_TOL, **rest)
+        solver = "fista" if l1 else "lbfgs"
+        limits: dict[str, Any] = {"tol": _REFERENCE_TOL, "max_iter": _BOUNDED_MAX_ITER}
+        return jax.device_get(minimize(build(*model, **rest), solver, bounds=bounds, **limits))
+
+
+def _timing(findings: Findings, case: Case, row: Any, subject: Subject, seconds: float) -> None:
+    stored = findings.timing(case, row)
+    if (
+        stored
+        and stored["machine"] == machine()
+        and (stored["finished"] or seconds <= stored["budget"])
+    ):
+        return
+    # A folder keeps the runs of settings that its config has since dropped.
+    if row.solver_index >= len(subject.solvers) or row.status == "diverged":
+        return
+    problem, solver = subject.penalised(case.l2, case.l1), subject.solvers[row.solver_index]
+
+    def run(limit: int) -> Result:
+        return minimize(problem, solver, seed=row.seed, **{**subject.options, "max_iter": limit})
+
+    n_iter = int(case.runs.at[row.run, "n_iter"])
+    record = time_alone(run, n_iter, subject.options["max_iter"], seconds)
+    findings.measured.put("timings", case.key, row.setting, row.seed, record=record)
+    findings.measured.save()
+
+
+def _contours(findings: Findings, case: Case, subject: Subject) -> None:
+    if not (paths := leading_paths(findings, case)):
+        return
+    across, up = np.linspace(*extent(findings, case, paths), _GRID_POINTS).T
+    stored = findings.measured.get("contours", case.key)
+    if stored is None or [stored["across"], stored["up"]] != [across.tolist(), up.tolist()]:
+        points = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
+        losses = _losses(subject.penalised(case.l2, case.l1), points)
+        record = {"across": across, "up": up, "loss": np.reshape(losses, (len(up), -1))}
+        findings.measured.put("contours", case.key, record=record)
+
+
+@jax.jit
+def _losses(problem: Problem, points: Any) -> Any:
+    return jax.lax.map(problem.loss, points)
+
+
+def _test_curves(findings: Findings, case: Case, subject: Subject) -> None:
+    test = subject.test
+    if test is None or "test_auc" not in case.ranking or case.ranking["test_auc"].isna().all():
+        return
+    put = functools.partial(findings.measured.put, "curves", case.key)
+    for name, x in findings.tested_points(case).items():
+        if findings.measured.get("curves", case.key, name) is None:
+            scores = np.asarray(_predictor(test, np.asarray(x, test.dtype)))
+            if np.isfinite(scores).all():
+                put(
+                    name,
+                    record=measure_curves(
+                        *jax.device_get((test.y, scores, test.weights))
+                    )._asdict(),
+                )
+
+
+@jax.jit
+def _predictor(problem: Problem, x: Any) -> Any:
+    return problem.predictor(x)

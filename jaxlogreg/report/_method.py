@@ -1,0 +1,119 @@
+"""The part of a report that says what was run, how it was measured, and what is not shown."""
+
+import json
+
+import pandas as pd
+
+from jaxlogreg.report._findings import Findings
+from jaxlogreg.report._page import Section
+from jaxlogreg.report._ranking import CASE, Case
+from jaxlogreg.report._wording import counted, duration, small
+
+
+def overview(findings: Findings) -> str:
+    """One line on the size of the sweep."""
+    table = findings.table
+    parts = [
+        counted(len(table), "run") + (" so far" if findings.runs.partial else ""),
+        counted(len(findings.solvers), "solver"),
+        counted(table["setting"].nunique(), "setting"),
+        counted(table["seed"].nunique(), "seed"),
+        f"{findings.dtype} on {findings.runs.metadata['device']}",
+    ]
+    return " · ".join(parts)
+
+
+def optimum_note(findings: Findings, case: Case) -> str:
+    """What `f*` is and where it comes from."""
+    value, found = f"f* = {findings.optimum(case):.14g}", findings.reference(case)
+    if found is None:
+        return f"{value} is the least loss of any run, so the best runs look exact by definition."
+    if findings.is_tight(case):
+        return f"{value}, from a separate solve in float64."
+    return (
+        f"{value} is only the least loss found: the separate solve for it did not converge, as "
+        "happens when separable data has no penalty."
+    )
+
+
+def absences(findings: Findings) -> list[str]:
+    """What could not be drawn, and how to get it."""
+    cases, measured, notes = findings.cases, findings.measured, []
+    if not findings.has_traces:
+        notes.append("There are no traces, so no curves by iteration: sweep with trace=True.")
+    lacking = {
+        "reference optimum": any(measured.get("references", c.key) is None for c in cases),
+        "timings": not any(findings.timing(c, r) for c in cases for r in c.leaders.itertuples()),
+        "contours": any(
+            findings.stopping["trace"] == "x"
+            and findings.runs[int(c.runs.index[0])].x.size == 2
+            and measured.get("contours", c.key) is None
+            for c in cases
+        ),
+        "ROC and PR curves": any(
+            "test_auc" in c.ranking
+            and c.ranking["test_auc"].notna().any()
+            and not findings.curves(c)
+            for c in cases
+        ),
+    }
+    if names := [name for name, lacks in lacking.items() if lacks]:
+        why = "`jaxlogreg sweep` measures these, with the data at hand, once its runs are done"
+        if names == ["timings"] and findings.notes.get("config", {}).get("timing") == 0:
+            why = "the config sets timing = 0"
+        notes.append(f"Absent from this folder: {', '.join(names)}; {why}.")
+    n_cases = len(findings.ranking.drop_duplicates(CASE))
+    if n_cases > len(cases):
+        notes.append(f"Of {n_cases:,} cases {len(cases)} are shown in detail; ranking.csv has all.")
+    return notes
+
+
+def method_sections(findings: Findings) -> list[Section]:
+    sections = [Section("How this was measured", [*_definitions(findings), *absences(findings)])]
+    metadata = findings.runs.metadata
+    facts = {f"{name} version": version for name, version in metadata["versions"].items()}
+    for name, identity in metadata["problems"].items():
+        facts[f"hash of {name or 'the data'}"] = identity["data_hash"]
+    for key, value in findings.notes.get("config", {}).items():
+        if isinstance(value, list) and key in ("problems", "solvers"):
+            facts |= {f"{key[:-1]} {i}": _text(each) for i, each in enumerate(value, 1)}
+        elif value is not None:
+            facts[key] = _text(value)
+    table = pd.DataFrame({"what": list(facts), "value": list(facts.values())})
+    return [*sections, Section("Config and versions", table=table, folded=True)]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{k} = {_text([v])[1:-1]}" for k, v in value.items() if v is not None)
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _definitions(findings: Findings) -> list[str]:
+    stop = findings.stopping
+    start = "a point of its own" if stop["x0_hash"] else "zero"
+    if stop["init_scale"]:
+        start += f" plus normal noise of size {stop['init_scale']:g}, drawn from its seed"
+    paragraphs = [
+        f"A run starts at {start}. It has converged when no entry of the gradient exceeds "
+        f"{small(stop['tol'])} (with L1 or bounds, of the optimality residual; a method without "
+        f"derivatives has its own test of size), and it stops after {stop['max_iter']:,} "
+        "iterations at most. For a stochastic method an iteration is an epoch.",
+        "A pass is the work of one gradient over all rows. Each trial of a line search, each epoch "
+        "and each Hessian-vector product counts 1, and a Hessian of d parameters d/2. Work that "
+        "does not touch the data, such as a quasi-Newton update, shows only in the time.",
+        "Settings are ranked by the share of seeds that converged, then by those seeds' median "
+        "passes; if none converged, by median final loss. A suboptimality within rounding of 0 is "
+        "drawn at the rounding level.",
+    ]
+    found = [findings.timing(c, row) for c in findings.cases for row in c.leaders.itertuples()]
+    if timings := [timing for timing in found if timing]:
+        machines = " and on ".join(sorted({timing["machine"] for timing in timings}))
+        slowest = duration(max(timing["first_call"] for timing in timings))
+        paragraphs.append(
+            "Times are of each solver's best setting by passes, at its median seed, run alone "
+            f"through jaxlogreg.minimize on {machines}. Each point is a separate call stopped at "
+            "that iteration, the quickest of up to five. Compiling a solver, or loading it from "
+            f"the cache, took up to {slowest} and is left out."
+        )
+    return paragraphs

@@ -1,0 +1,137 @@
+"""A sweep's report: report.html, its figures as files, and ranking.csv."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from jaxlogreg._files import atomic_write, csv_text, write_text
+from jaxlogreg.report._answer import answer, case_answer
+from jaxlogreg.report._axes import shortened
+from jaxlogreg.report._comparison import cost_figure, penalty_figure, profile_figure
+from jaxlogreg.report._convergence import convergence_figure, spread_figure
+from jaxlogreg.report._curves import Curves, roc_pr_figure
+from jaxlogreg.report._findings import Findings
+from jaxlogreg.report._method import method_sections, optimum_note, overview
+from jaxlogreg.report._page import Section, png_bytes, render_page
+from jaxlogreg.report._paths import paths_figure
+from jaxlogreg.report._ranking import CASE, Case
+from jaxlogreg.report._sensitivity import mix_figure, step_size_figures
+from jaxlogreg.report._tables import held_out_table, ranked_table, winners_table
+
+_MOST_ROWS = 200
+_CAPTIONS = {
+    "cost": "The cost of reaching the tolerance, for each solver's best setting: the median over "
+    "seeds, with their range as a bar. A hollow marker means that only some seeds converged.",
+    "convergence": "Suboptimality of each solver's best setting, in the run of its median seed. "
+    "The marker is where the run, or its timing, ended.",
+    "spread": "In colour, each solver's best setting: the median over seeds in a band of their "
+    "range. In grey, the medians of its other settings, up to 23 of them.",
+    "step-size": "Outcome against step size: the median over seeds in a band of their range. A "
+    "cross at the top marks a step at which a run diverged. At most a solver's six best variants "
+    "are shown.",
+    "mix": "Cost from BFGS to DFP: the median over seeds in a band of their range. A hollow marker "
+    "is a lower bound. The default line search tightens from c2 = 0.9 to 0.01 as the mix grows.",
+    "paths": "The iterates of each solver's best setting, from the circle. Suboptimality halves "
+    "from each contour to the next, towards the optimum at the cross.",
+    "roc-pr": "On the test data. A run that converged has the optimum's curves; the others drawn "
+    "are best settings that stopped short of it. Dotted lines are guessing.",
+    "profiles": "Performance profiles: the share of cases that a solver's best setting solved, on "
+    "every seed, within a factor of the least cost. Higher is better: the left end is the share "
+    "that it won, and the right end the share that it solved.",
+    "penalty": "For each penalty, the passes of each solver's best setting. A gap means that no "
+    "setting converged on every seed.",
+}
+_OUR_FIGURES = re.compile(rf"({'|'.join(_CAPTIONS)})(-\d+)*\.png")
+
+
+class _Gallery:
+    """The figures drawn so far, as PNG bytes by file name."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, bytes] = {}
+
+    def add(
+        self, kind: str, number: int | None, *figures: Figure | None
+    ) -> list[tuple[bytes, str]]:
+        """Render those that exist, and return them captioned for a `Section`."""
+        pngs = [png_bytes(figure) for figure in figures if figure is not None]
+        stem = kind if number is None else f"{kind}-{number}"
+        for part, png in enumerate(pngs, 1):
+            self.files[f"{stem}-{part}.png" if len(pngs) > 1 else f"{stem}.png"] = png
+        return [(png, _CAPTIONS[kind]) for png in pngs]
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        for name, png in self.files.items():
+            with atomic_write(folder / name) as file:
+                file.write(png)
+        for path in folder.iterdir():
+            if _OUR_FIGURES.fullmatch(path.name) and path.name not in self.files:
+                path.unlink(missing_ok=True)
+
+
+def write_report(findings: Findings) -> Path:
+    """Draw everything into the sweep's folder, and return the path of the page."""
+    gallery, folder = _Gallery(), findings.folder
+    sections = [Section("Answer", answer(findings), highlight=True)]
+    if len(findings.ranking.drop_duplicates(CASE)) == 1:
+        sections += _case_sections(findings, findings.cases[0], gallery, None)
+    else:
+        sections.append(_across_cases(findings, gallery))
+        for number, case in enumerate(findings.cases, 1):
+            sections.append(Section(case.title, case_answer(findings, case), highlight=True))
+            parts = _case_sections(findings, case, gallery, number)
+            sections += [replace(part, minor=True) for part in parts]
+    sections += method_sections(findings)
+    title = findings.notes.get("title") or f"Sweep {folder.resolve().name}"
+    page = render_page(title, sections, subtitle=overview(findings))
+    gallery.write(folder / "figures")
+    write_text(folder / "ranking.csv", csv_text(findings.ranking))
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _across_cases(findings: Findings, gallery: _Gallery) -> Section:
+    problems = list(findings.ranking["problem"].unique())
+    figures = gallery.add("profiles", None, profile_figure(findings)) if len(problems) > 1 else []
+    for number, problem in enumerate(dict.fromkeys(case.problem for case in findings.cases), 1):
+        drawn = gallery.add("penalty", number, penalty_figure(findings, problem))
+        figures += [(png, f"{problem}. {text}" if problem else text) for png, text in drawn]
+    table = winners_table(findings)
+    cut = [f"The first {_MOST_ROWS} of {len(table):,} cases."] * (len(table) > _MOST_ROWS)
+    return Section("All cases", cut, table.head(_MOST_ROWS), figures)
+
+
+def _case_sections(
+    findings: Findings, case: Case, gallery: _Gallery, number: int | None
+) -> list[Section]:
+    def section(heading: str, kind: str, *figures: Figure | None) -> Section:
+        return Section(heading, figures=gallery.add(kind, number, *figures))
+
+    about = findings.about(case.problem)
+    introduction = [
+        " ".join([f"{case.title}.", *about.get("description", [])]),
+        f"Each solver's best setting, with medians over seeds. {optimum_note(findings, case)}",
+    ]
+    ranking = section("Ranking", "cost", cost_figure(findings, case))
+    curves = {shortened(name, 50): Curves(**each) for name, each in findings.curves(case).items()}
+    tested = section("Test data", "roc-pr", roc_pr_figure(curves) if curves else None)
+    spread = spread_figure(findings, case) if findings.has_traces and len(case.runs) > 1 else None
+    sections = [
+        replace(ranking, paragraphs=introduction, table=ranked_table(findings, case, case.leaders)),
+        section("Convergence", "convergence", convergence_figure(findings, case)),
+        section("Seeds and settings", "spread", spread),
+        section("Step size", "step-size", *step_size_figures(findings, case)),
+        section("Broyden mix", "mix", mix_figure(case)),
+        section("Paths", "paths", paths_figure(findings, case)),
+        replace(tested, table=held_out_table(case)),
+    ]
+    if len(case.ranking) > len(case.leaders):
+        heading = f"All {len(case.ranking):,} settings"
+        if len(case.ranking) > _MOST_ROWS:
+            heading = f"The best {_MOST_ROWS} of {len(case.ranking):,} settings"
+        table = ranked_table(findings, case, case.ranking.head(_MOST_ROWS))
+        sections.append(Section(heading, table=table, folded=True))
+    return [each for each in sections if each.figures or each.table is not None]

@@ -1,0 +1,99 @@
+"""A report's tables, as text, for the terminal and the page alike."""
+
+from typing import Any
+
+import pandas as pd
+
+from jaxlogreg.report._findings import Findings
+from jaxlogreg.report._ranking import CASE, Case, case_title
+from jaxlogreg.report._wording import ABSENT, amount, duration, listed, small
+
+_TEST_HEADINGS = {
+    "test_loss": "test loss",
+    "test_accuracy": "accuracy",
+    "test_majority_rate": "majority rate",
+    "test_auc": "AUC",
+    "test_average_precision": "AP",
+}
+
+
+def ranked_table(findings: Findings, case: Case, rows: pd.DataFrame) -> pd.DataFrame:
+    """The given rows of a case's ranking, numbered among themselves. No column is all empty."""
+    table = pd.DataFrame(
+        {
+            "#": str(place),
+            "setting": row.setting,
+            "converged": f"{row.converged}/{row.runs}",
+            "passes": amount(row.passes),
+            "range": _range(row),
+            "iterations": amount(row.n_iter),
+            "time": _time(findings, case, row),
+            "f − f*": _gap(findings, case, row),
+            "other runs": _other_runs(case, row),
+        }
+        for place, row in zip(
+            rows["rank"].rank(method="min").astype(int), rows.itertuples(), strict=True
+        )
+    )
+    return table.loc[:, ~table.isin([ABSENT, ""]).all()]
+
+
+def _range(row: Any) -> str:
+    spread = row.least_passes < row.most_passes
+    return f"{amount(row.least_passes)}–{amount(row.most_passes)}" if spread else ""
+
+
+def _time(findings: Findings, case: Case, row: Any) -> str:
+    if seconds := findings.seconds(case, row):
+        return duration(seconds)
+    timing = findings.timing(case, row)
+    cut_short = timing and row.converged and not timing["finished"]
+    return f"> {duration(timing['seconds'][-1])}" if timing and cut_short else ABSENT
+
+
+def _gap(findings: Findings, case: Case, row: Any) -> str:
+    if 2 * row.diverged >= row.runs:
+        return ABSENT
+    gap = float(findings.gap(case, row.loss))
+    return small(gap) if gap > findings.floor(case) else "≈ 0"
+
+
+def _other_runs(case: Case, row: Any) -> str:
+    if row.converged == row.runs:
+        return ""
+    statuses = case.runs.loc[case.runs["solver_index"] == row.solver_index, "status"]
+    counts = statuses[statuses != "converged"].value_counts()
+    return ", ".join(f"{n} {status}" for status, n in counts.items())
+
+
+def held_out_table(case: Case) -> pd.DataFrame | None:
+    """Test metrics of each solver's best setting, if there was test data."""
+    leaders = case.leaders.reset_index(drop=True)
+    present = [name for name in _TEST_HEADINGS if name in leaders and leaders[name].notna().any()]
+    if not present:
+        return None
+    cells = {
+        _TEST_HEADINGS[name]: leaders[name].map(lambda v: f"{v:.4f}" if v < 1e5 else small(v))
+        for name in present
+    }
+    return pd.DataFrame({"setting": leaders["setting"], **cells}).replace("nan", ABSENT)
+
+
+def winners_table(findings: Findings) -> pd.DataFrame:
+    """A row for each case: what came first."""
+    first = findings.ranking[findings.ranking["rank"] == 1]
+    fastest = {(c.problem, c.l2, c.l1): findings.fastest(c) for c in findings.cases}
+    rows = []
+    for key, tied in first.groupby(CASE, sort=False):
+        best, quick = next(tied.itertuples()), fastest.get(key)
+        rows.append(
+            {
+                "case": case_title(*key),
+                "fewest passes": listed(tied["setting"], 2) if best.converged else "none converged",
+                "converged": f"{best.converged}/{best.runs}",
+                "passes": amount(best.passes),
+                "least time": quick.setting if quick else ABSENT,
+            }
+        )
+    table = pd.DataFrame(rows)
+    return table.loc[:, ~table.eq(ABSENT).all()]

@@ -1,0 +1,78 @@
+"""Timing one solver by itself, compilation apart."""
+
+import platform
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlogreg.problems._layout import default_device
+from jaxlogreg.solvers import Result
+
+# A short run is repeated, and its least time taken, until this much time or these repeats pass.
+_ENOUGH_SECONDS = 0.03
+_MOST_REPEATS = 5
+_EVERY_ITERATION_UP_TO = 12
+_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
+
+
+def machine() -> str:
+    """What the times depend on. Times from different machines are never compared."""
+    import psutil
+
+    device = default_device().device_kind
+    cores = f"{psutil.cpu_count()} cores"
+    return f"{device}, {platform.machine()} host with {cores}, JAX {jax.__version__}"
+
+
+def time_alone(
+    run: Callable[[int], Result], n_iter: int, max_iter: int, budget: float
+) -> dict[str, Any]:
+    """Time `run(limit)` for growing limits on its iterations, for about `budget` seconds at most.
+
+    Each point is a whole call, stopped early, so no time is inferred from another. The limit is
+    no part of the compiled program, which a first call without iterations prepares.
+
+    Args:
+        n_iter: the iterations that the run took in the sweep.
+        max_iter: the sweep's own limit, which the last call gets.
+    """
+    first_call, _ = _timed(run, 0)
+    points: list[tuple[int, float, float]] = []
+    spent, finished, converged = 0.0, False, False
+    for limit in _limits(n_iter):
+        if len(points) > 1 and spent + points[-1][1] * limit / max(points[-1][0], 1) > budget:
+            break
+        finished = limit == n_iter
+        times: list[float] = []
+        while len(times) < _MOST_REPEATS and sum(times) < _ENOUGH_SECONDS:
+            seconds, result = _timed(run, max_iter if finished else limit)
+            times.append(seconds)
+        spent += sum(times)
+        converged = bool(result.converged)
+        points.append((int(result.n_iter), min(times), float(result.loss)))
+    iterations, least_times, losses = zip(*points, strict=True)
+    return {
+        "machine": machine(),
+        "budget": budget,
+        "first_call": first_call,
+        "n_iter": iterations,
+        "seconds": least_times,
+        "loss": losses,
+        "finished": finished,
+        "converged": converged,
+    }
+
+
+def _limits(n_iter: int) -> list[int]:
+    if n_iter <= _EVERY_ITERATION_UP_TO:
+        return list(range(n_iter + 1))
+    return sorted({0, 1, *(int(np.ceil(share * n_iter)) for share in _SHARES)})
+
+
+def _timed(run: Callable[[int], Result], limit: int) -> tuple[float, Result]:
+    start = time.perf_counter()
+    result = jax.block_until_ready(run(limit))
+    return time.perf_counter() - start, result
