@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxlogreg.models import _likelihood
-from jaxlogreg.models._assess import assess
+from jaxlogreg.models._assess import Run, assess
+from jaxlogreg.models._evidence import Evidence
 from jaxlogreg.models._input import Sample, prepare
+from jaxlogreg.models._likelihood import deviance
 from jaxlogreg.models._model import Model
 from jaxlogreg.models._solve import solve
 from jaxlogreg.problems import Family
@@ -17,6 +18,8 @@ from jaxlogreg.solvers import Result, Status
 from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
 from jaxlogreg.solvers._registry import as_solver
 from jaxlogreg.solvers._solver import Solver
+
+_DEFAULT_RUN: dict[str, Any] = {"tol": None, "max_iter": DEFAULT_MAX_ITER, "x0": None}
 
 
 def fit(
@@ -112,45 +115,46 @@ def fit_sample(
     settings: dict[str, Any] = {"l2": l2, "l1": l1, "intercept": intercept, "seed": seed}
     result = solve(sample, named, tol=tol, max_iter=max_iter, x0=x0, **settings)
     x = _by_output(sample, result)
-    coef = x[:, : sample.X.shape[1]].copy()
-    mean_loss = np.sum(result.loss) - l2 / 2 * np.sum(coef**2) - l1 * np.sum(np.abs(coef))
-    deviance = _likelihood.deviance(sample.family, sample.y, sample.weights, mean_loss)
+    coef = x[:, : sample.X.shape[1]]
     ending = _worst(result)
-
-    def optimum() -> np.ndarray:
-        if named is None and tol is None and ending.converged:
-            return x
-        run = {"tol": None, "max_iter": DEFAULT_MAX_ITER, "x0": None}
-        return _by_output(sample, solve(sample, None, **run, **settings))
-
-    label = "auto" if named is None else named.label()
-    evidence, problems = assess(
-        sample, x, optimum, ending, label, deviance, penalised=bool(l2 or l1), intercept=intercept
+    penalty = (l2 and l2 / 2 * np.sum(coef**2)) + l1 * np.sum(abs(coef))
+    run = Run(
+        x=x,
+        ending=ending,
+        solver="auto" if named is None else named.label(),
+        default_tol=tol is None,
+        deviance=deviance(sample.family, sample.y, sample.weights, ending.loss - penalty),
+        optimum=lambda: _by_output(sample, solve(sample, None, **_DEFAULT_RUN, **settings)),
     )
-    intercepts = x[:, -1].copy() if intercept else np.zeros(len(x))
+    evidence, problems = assess(sample, run, penalised=bool(l2 or l1), intercept=intercept)
+    return _model(sample, run, evidence, l2, l1), problems
+
+
+def _model(sample: Sample, run: Run, evidence: Evidence, l2: float, l1: float) -> Model:
+    coef, intercepts = np.split(run.x.copy(), [sample.X.shape[1]], axis=1)
+    has_intercept, intercepts = intercepts.size > 0, intercepts.sum(axis=1)
     if sample.family.name == "multinomial":  # Softmax ignores a shift common to all classes.
         intercepts -= intercepts.mean()
         coef -= 0 if l2 or l1 else coef.mean(axis=0)
-    model = Model(
-        coef=coef if len(x) > 1 else coef[0],
-        intercept=intercepts if len(x) > 1 else intercepts[0],
+    return Model(
+        coef=np.ascontiguousarray(coef if len(coef) > 1 else coef[0]),
+        intercept=intercepts if len(coef) > 1 else intercepts[0],
         classes=sample.classes,
         n_rows=len(sample.y),
         l2=l2,
         l1=l1,
-        deviance=deviance,
-        loss=ending.loss,
-        solver=label,
-        status=ending.status,
-        n_iter=ending.n_iter,
-        grad_norm=ending.grad_norm,
+        deviance=run.deviance,
+        loss=run.ending.loss,
+        solver=run.solver,
+        status=run.ending.status,
+        n_iter=run.ending.n_iter,
+        grad_norm=run.ending.grad_norm,
         encoder=sample.encoder,
         _family=sample.family,
         _features=sample.features,
-        _has_intercept=intercept,
+        _has_intercept=has_intercept,
         _evidence=evidence,
     )
-    return model, problems
 
 
 def _check_settings(

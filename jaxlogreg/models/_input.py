@@ -64,8 +64,12 @@ def prepare(
     positive: Any = None,
     features: Sequence[str] | None = None,
     encoder: Any = None,
+    many_classes: bool = False,
 ) -> Sample:
-    """Check the arguments that `fit` documents. An array `X` is neither read nor copied."""
+    """Check the arguments that `fit` documents. An array `X` is neither read nor copied.
+
+    With `many_classes` the labels are believed to be classes even if few rows share each.
+    """
     family = _family(family, link)
     if multiclass not in _MULTICLASS:
         raise ValueError(unknown_name("multiclass", multiclass, _MULTICLASS))
@@ -77,7 +81,12 @@ def prepare(
     if softmax or family.name == "binomial":
         y = label_array(y, n_rows, softmax=softmax)
         kept = _kept_rows(repeats, y, class_weight)
-        classes, y = encode_labels(take(y, kept), positive, softmax=softmax and multiclass != "ovr")
+        classes, y = encode_labels(
+            take(y, kept),
+            positive,
+            softmax=softmax and multiclass != "ovr",
+            many=softmax or many_classes,
+        )
         family = _family_for(y, family, multiclass)
     elif class_weight is not None or positive is not None:
         raise ValueError(f"a {family.name} model has no classes; drop class_weight and positive")
@@ -117,6 +126,11 @@ def take(values: Any, kept: np.ndarray | None) -> Any:
 
 def column_names(features: list[str] | None, n_columns: int) -> list[str]:
     return [f"x{j}" for j in range(n_columns)] if features is None else list(features)
+
+
+def term_names(features: list[str] | None, n_columns: int, intercept: bool) -> list[str]:
+    names = column_names(features, n_columns)
+    return [*names, "(intercept)" if "intercept" in names else "intercept"] if intercept else names
 
 
 def _family(family: str | Family, link: str | None) -> Family:

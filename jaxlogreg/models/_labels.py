@@ -60,7 +60,7 @@ def _of_one_type(labels: np.ndarray) -> np.ndarray:
 
 
 def encode_labels(
-    labels: np.ndarray, positive: Any, *, softmax: bool
+    labels: np.ndarray, positive: Any, *, softmax: bool, many: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The classes, the positive one last, and each row's share of them.
 
@@ -71,10 +71,10 @@ def encode_labels(
             raise ValueError(f"column {np.argmin(present)} of y is all zero; drop that class")
         return np.arange(labels.shape[1]), labels.copy()
     fractional = labels.dtype.kind == "f" and bool(np.any(labels != np.round(labels)))
-    if fractional and positive is None and not softmax and labels.min() >= 0 and labels.max() <= 1:
+    if fractional and positive is None and not many and labels.min() >= 0 and labels.max() <= 1:
         return np.array([0, 1]), labels.astype(np.float64)
     classes = _distinct(labels)
-    _require_classes(classes, len(labels), fractional=fractional, insisted=softmax)
+    _require_classes(classes, len(labels), fractional=fractional, many=many)
     if positive is not None:
         classes = _positive_last(classes, positive)
     if len(classes) == 2 and not softmax:
@@ -90,7 +90,7 @@ def _distinct(labels: np.ndarray) -> np.ndarray:
     return np.unique(labels)
 
 
-def _require_classes(classes: np.ndarray, n_rows: int, *, fractional: bool, insisted: bool) -> None:
+def _require_classes(classes: np.ndarray, n_rows: int, *, fractional: bool, many: bool) -> None:
     k = len(classes)
     if k == 1:
         raise ValueError(
@@ -104,7 +104,7 @@ def _require_classes(classes: np.ndarray, n_rows: int, *, fractional: bool, insi
         )
     if k > MOST_CLASSES:
         raise ValueError(f"y has {k:,} classes, over the limit of {MOST_CLASSES:,}; {_NOT_CLASSES}")
-    if k > _MANY_CLASSES and k * _FEW_ROWS > n_rows and not insisted:
+    if k > _MANY_CLASSES and k * _FEW_ROWS > n_rows and not many:
         raise ValueError(
             f"y has {k:,} different values in {n_rows:,} rows; if they are classes, use "
             f"family='multinomial'; {_NOT_CLASSES}"

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from jaxlogreg.models._evidence import FLAGS
+from jaxlogreg.models._input import term_names
 from jaxlogreg.models._model import Model
 
 _RATIOS = {"logit": "odds_ratio", "log": "rate_ratio"}  # What exp(coef) means under each link.
@@ -69,10 +70,10 @@ def _has_contrasts(model: Model) -> bool:
 
 def _table(model: Model, robust: bool, level: float) -> pd.DataFrame:
     evidence = model._evidence
-    estimates, terms = np.atleast_2d(model.coef), model.features
+    estimates = np.atleast_2d(model.coef)
+    terms = term_names(model._features, estimates.shape[1], model._has_intercept)
     if model._has_intercept:
         estimates = np.column_stack([estimates, np.atleast_1d(model.intercept)])
-        terms.append("(intercept)" if "intercept" in terms else "intercept")
     if _has_contrasts(model):
         estimates = estimates[1:] - estimates[0]
     shown = slice(-len(estimates), None)

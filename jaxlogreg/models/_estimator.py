@@ -1,0 +1,185 @@
+"""The scikit-learn estimator."""
+
+import math
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn import exceptions
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.models import _warnings
+from jaxlogreg.models._fit import fit_sample
+from jaxlogreg.models._input import Sample, prepare
+from jaxlogreg.models._model import Model
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
+
+# scikit-learn's names that are not also ours, as (without an L1 penalty, with one).
+_SOLVERS = {"newton-cholesky": ("newton", "newton"), "liblinear": ("trust-region", "cd")}
+_L1_RATIOS = {"l2": 0.0, "l1": 1.0}
+_PENALTIES = ("l1_ratio", "l2", "l1", "elasticnet", None)
+_INPUT: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+
+
+class ConvergenceWarning(_warnings.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """Caught by a filter for either library's warning."""
+
+
+class LogisticRegression(ClassifierMixin, BaseEstimator):
+    """A stand-in for `sklearn.linear_model.LogisticRegression`, fitted in float64.
+
+    Args:
+        penalty: scikit-learn's older way to set `l1_ratio`: `l2`, `l1`, `elasticnet` or `None`.
+        C: the inverse of the penalty on the summed loss; `np.inf` for none.
+        l1_ratio: the penalty's share of L1, from 0 to 1.
+        solver: `auto`, any of ours by name or as a value, or any of scikit-learn's names.
+        tol, max_iter, class_weight, multiclass: as in `fit`.
+        fit_intercept: whether to fit an intercept, which is never penalised.
+        warm_start: start from the last fit's coefficients.
+        random_state: for solvers that draw random numbers.
+        dual, intercept_scaling, n_jobs, verbose: accepted and ignored; none changes the optimum.
+
+    Attributes:
+        coef_, intercept_, classes_, n_iter_, n_features_in_, feature_names_in_: as scikit-learn's.
+        model_: the fitted `Model`, for its `summary()` and `save()`.
+
+    >>> LogisticRegression(C=10).fit([[0], [1], [2], [3]], [0, 0, 1, 1]).predict([[2.5]]).tolist()
+    [1]
+    """
+
+    def __init__(
+        self,
+        penalty: str | None = "l1_ratio",
+        *,
+        C: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        solver: Any = "auto",
+        tol: float | None = None,
+        max_iter: int = DEFAULT_MAX_ITER,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        multiclass: str = "multinomial",
+        warm_start: bool = False,
+        random_state: Any = None,
+        dual: bool = False,
+        intercept_scaling: float = 1,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.penalty = penalty
+        self.C = C
+        self.l1_ratio = l1_ratio
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.fit_intercept = fit_intercept
+        self.class_weight = class_weight
+        self.multiclass = multiclass
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.dual = dual
+        self.intercept_scaling = intercept_scaling
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. A sample's weight acts as repeats of it."""
+        X, y = validate_data(self, X, y, **_INPUT)
+        check_classification_targets(y)
+        if sample_weight is not None and np.asarray(sample_weight).ndim == 0:
+            sample_weight = np.full(len(y), sample_weight)
+        sample = prepare(
+            X,
+            y,
+            weights=sample_weight,
+            class_weight=self.class_weight,
+            multiclass=self.multiclass,
+            features=getattr(self, "feature_names_in_", None),
+            many_classes=True,
+        )
+        l2, l1 = self._penalties(sample.weights.sum())
+        model, problems = fit_sample(
+            sample,
+            _SOLVERS[self.solver][l1 > 0] if self.solver in list(_SOLVERS) else self.solver,
+            l2=l2,
+            l1=l1,
+            intercept=self.fit_intercept,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            seed=self._seed(),
+            start=self._start(sample),
+        )
+        self.model_: Model = model
+        self.classes_: Any = model.classes
+        self.coef_: np.ndarray = np.array(model.coef, ndmin=2)
+        self.intercept_: np.ndarray = np.array(model.intercept, ndmin=1)
+        self.n_iter_ = np.array([model.n_iter], np.int32)
+        for problem in problems:
+            both = isinstance(problem, _warnings.ConvergenceWarning)
+            warnings.warn(ConvergenceWarning(*problem.args) if both else problem, stacklevel=2)
+        return self
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """The linear predictor: `(n,)` for two classes, or else `(n, K)`."""
+        check_is_fitted(self)
+        z = validate_data(self, X, reset=False, **_INPUT) @ self.coef_.T + self.intercept_
+        return z[:, 0] if z.shape[1] == 1 else z
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The likeliest class of each row."""
+        z = self.decision_function(X)
+        return self.classes_[z.argmax(axis=1) if z.ndim == 2 else (z > 0).astype(int)]
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """The logarithms of `predict_proba`, finite even where that underflows."""
+        z = self.decision_function(X)
+        return self.model_._log_probabilities(z)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probabilities, with a column for each of `classes_`."""
+        return np.exp(self.predict_log_proba(X))
+
+    def _penalties(self, total_weight: float) -> tuple[float, float]:
+        if self.penalty not in _PENALTIES:
+            raise ValueError(unknown_name("penalty", self.penalty, _PENALTIES))
+        check.number("C", self.C, 0, math.inf, "(]")
+        if self.penalty == "elasticnet" and self.l1_ratio is None:
+            raise ValueError("penalty='elasticnet' needs an l1_ratio")
+        ratio = 0.0 if self.l1_ratio is None else self.l1_ratio
+        check.number("l1_ratio", ratio, 0, 1, "[]")
+        if self.penalty is None:
+            return 0.0, 0.0
+        if ratio not in (0, implied := _L1_RATIOS.get(self.penalty, ratio)):
+            raise ValueError(
+                f"penalty={self.penalty!r} contradicts l1_ratio={ratio}; give only one"
+            )
+        strength = 1 / (float(self.C) * float(total_weight))
+        return float(strength * (1 - implied)), float(strength * implied)
+
+    def _seed(self) -> int:
+        if self.random_state is None:
+            return 0
+        return int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
+
+    def _start(self, sample: Sample) -> np.ndarray | None:
+        if not (self.warm_start and hasattr(self, "coef_")):
+            return None
+        if self.coef_.shape != (sample.y[0].size, sample.X.shape[1]):
+            raise ValueError(
+                "warm_start needs the features and classes of the last fit; "
+                "set warm_start=False to start anew"
+            )
+        return np.column_stack([self.coef_, self.intercept_]) if self.fit_intercept else self.coef_
