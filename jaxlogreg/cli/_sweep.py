@@ -133,7 +133,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         from dask.distributed import Client
     except ImportError:
         raise ValueError(
-            '--scheduler needs Dask; install the project's dask extra (pip install ".[dask]")'
+            '--scheduler needs Dask; install the dask extra (pip install ".[dask]")'
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -10,7 +10,8 @@ from jaxlogreg.report._ranking import CASE, Case
 from jaxlogreg.report._wording import amount, counted, duration, listed, small
 from jaxlogreg.solvers._registry import SOLVERS
 
-_SAME_TIME = 1.15  # Times within this factor of each other are within a timing's noise.
+# Times this close, as a factor and then in seconds, are within the noise of a timing.
+_SAME_FACTOR, _SAME_SECONDS = 1.15, 2e-4
 
 
 def answer(findings: Findings) -> list[str]:
@@ -108,7 +109,7 @@ def _by_time(findings: Findings, case: Case) -> str:
     (least, fastest), *slower = timed
     if len(rows) == 1:
         return f"Run alone, it took {duration(least)}, compilation apart."
-    level = [r.setting for time, r in slower if time <= _SAME_TIME * least]
+    level = [r.setting for time, r in slower if time <= _SAME_FACTOR * least + _SAME_SECONDS]
     if fastest.rank == 1:
         sentence = f"By time, too, {fastest.setting} leads: {duration(least)} when run alone"
     else:

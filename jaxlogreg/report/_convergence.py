@@ -31,7 +31,7 @@ def convergence_figure(findings: Findings, case: Case) -> Figure | None:
         return None
     leaders = {row.solver: row for row in case.leaders.itertuples()}
     groups = [g for g in in_panels(findings.solvers) if set(g) & set(leaders)]
-    size = (WIDTH, 0.5 + 3.3 * len(groups))
+    size = (WIDTH, 1.1 + 3 * len(groups))
     figure, axes = new_figure(len(groups), len(costs), size=size, sharex="col", sharey=True)
     highest = findings.floor(case)
     for group, panels in zip(groups, np.reshape(axes, (-1, len(costs))), strict=True):
@@ -46,11 +46,14 @@ def convergence_figure(findings: Findings, case: Case) -> Figure | None:
                     style = {**look(findings.solvers, solver), "markevery": [-1]}
                     (lines[solver],) = ax.plot(across, gaps, linewidth=1.6, **style)
         panels[0].set_ylabel(SUBOPTIMALITY)
-        legend(panels[-1], lines, loc="upper left", bbox_to_anchor=(1, 1))
+        if len(groups) == 1:
+            legend(figure, lines, loc="outside upper center", ncols=len(lines), fontsize=10)
+        else:
+            legend(panels[-1], lines, loc="upper left", bbox_to_anchor=(1, 1))
     for ax, cost in zip(axes[-len(costs) :], costs, strict=True):
         ax.set_xlabel(cost)
         log_axis(ax, "x", ticks=5)
-    _gap_axis(axes[0], highest)
+    _gap_axis(axes, highest)
     return figure
 
 
@@ -87,7 +90,7 @@ def spread_figure(findings: Findings, case: Case) -> Figure:
                 ax.fill_between(passes, low, high, color=colour, alpha=0.3, linewidth=0, zorder=3)
                 ax.plot(passes, median, color=colour, linewidth=1.7, zorder=4)
     log_axis(axes[0], "x", ticks=5)
-    _gap_axis(axes[0], highest)
+    _gap_axis(axes, highest)
     figure.supxlabel("passes over the data", fontsize=10)
     figure.supylabel(SUBOPTIMALITY, fontsize=10)
     return figure
@@ -98,12 +101,15 @@ def _over_seeds(findings: Findings, case: Case, runs: list[int]) -> tuple[Any, A
     histories = [findings.history(run) for run in runs]
     first, last = min(p[0] for p, _ in histories), max(p[-1] for p, _ in histories)
     grid = np.geomspace(first, last, 300)
-    logs = [np.interp(grid, p, np.log(findings.gap(case, loss))) for p, loss in histories]
+    logs = [
+        np.interp(np.log(grid), np.log(passes), np.log(findings.gap(case, loss)))
+        for passes, loss in histories
+    ]
     return grid, np.exp(np.quantile(logs, [0, 0.5, 1], axis=0))
 
 
-def _gap_axis(ax: Any, start: float) -> None:
+def _gap_axis(axes: list[Any], start: float) -> None:
     """End the axis a little above the start, so that a run that blows up flattens no other."""
-    least = min(ax.dataLim.ymin, start) if ax.dataLim.ymin > 0 else start
-    ax.set_ylim(least / 4, start * 20)
-    log_axis(ax, "y", ticks=7)
+    least = min(start, *(ax.dataLim.ymin for ax in axes if ax.has_data()))
+    axes[0].set_ylim(least / 4, start * 20)
+    log_axis(axes[0], "y", ticks=7)

@@ -41,12 +41,13 @@ def roc_pr_figure(curves: Mapping[str, tuple[Any, Any, Any] | Curves]) -> Figure
     """ROC beside PR, for `{label: (y, scores, weights)}` or curves measured before."""
     figure, (roc, pr) = new_figure(1, 2, size=(9.6, 4.4))
     roc_lines, pr_lines = {}, {}
-    for label, each in curves.items():
+    for place, (label, each) in enumerate(curves.items()):
+        style: dict[str, Any] = {"linestyle": "--" if place else "-"}  # Curves often coincide.
         c = each if isinstance(each, Curves) else measure_curves(*each)
-        (line,) = roc.plot(c.fpr, c.tpr)
+        (line,) = roc.plot(c.fpr, c.tpr, **style)
         roc_lines[f"{plain(label)}: AUC {c.auc:.4f}"] = line
         # As steps, since the area under them is the average precision.
-        (line,) = pr.plot(c.recall, c.precision, drawstyle="steps-pre")
+        (line,) = pr.plot(c.recall, c.precision, drawstyle="steps-pre", **style)
         pr_lines[f"{plain(label)}: AP {c.average_precision:.4f}"] = line
         pr.axhline(c.positive_rate, color="#999999", linestyle=":", linewidth=1)
     roc.plot([0, 1], [0, 1], color="#999999", linestyle=":", linewidth=1)

@@ -113,7 +113,8 @@ def _definitions(findings: Findings) -> list[str]:
         paragraphs.append(
             "Times are of each solver's best setting by passes, at its median seed, run alone "
             f"through jaxlogreg.minimize on {machines}. Each point is a separate call stopped at "
-            "that iteration, the quickest of up to five. Compiling a solver, or loading it from "
+            f"that iteration, the quickest of up to five; a call that makes no iteration takes "
+            f"{duration(min(timing['seconds'][0] for timing in timings))}. Compiling a solver, or loading it from "
             f"the cache, took up to {slowest} and is left out."
         )
     return paragraphs

@@ -63,7 +63,7 @@ def _other_runs(case: Case, row: Any) -> str:
         return ""
     statuses = case.runs.loc[case.runs["solver_index"] == row.solver_index, "status"]
     counts = statuses[statuses != "converged"].value_counts()
-    return ", ".join(f"{n} {status}" for status, n in counts.items())
+    return ", ".join(f"{status} ×{n}" for status, n in counts.items())
 
 
 def held_out_table(case: Case) -> pd.DataFrame | None:
