@@ -3,5 +3,6 @@
 from jaxlogreg.problems._build import glm, logistic
 from jaxlogreg.problems._families import Family
 from jaxlogreg.problems._problem import Problem
+from jaxlogreg.problems._shard import shard_rows
 
-__all__ = ["Family", "Problem", "glm", "logistic"]
+__all__ = ["Family", "Problem", "glm", "logistic", "shard_rows"]

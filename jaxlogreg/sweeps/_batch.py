@@ -7,6 +7,7 @@ are still going into full tiles, and lets a batch be written to disk and taken u
 import itertools
 import math
 import warnings
+from collections.abc import Container
 from typing import Any
 
 import jax
@@ -43,25 +44,27 @@ class Batch:
         self._log: list[tuple[np.ndarray, np.ndarray, Trace]] = []  # Run, iteration and line.
 
     @property
+    def started(self) -> bool:
+        return self._runs is not None
+
+    @property
     def running(self) -> np.ndarray:
         """Whether each run has yet to end."""
-        if self._runs is None:
+        if not self.started:
             return np.ones(len(self.keys), bool)
         return self._runs.state.status == Status.RUNNING
 
     @property
-    def progress(self) -> float:
-        """How many runs' worth of work is done, counting a running one by its iterations."""
-        if self._runs is None:
-            return 0
-        share = self._runs.n_iter / max(int(self._work.stopping.max_iter), 1)
-        return float(np.where(self.running, share, 1).sum())
+    def progress(self) -> np.ndarray:
+        """How far each run is, from 0 to 1, judging a running one by its iterations."""
+        n_iter = self._runs.n_iter if self.started else 0
+        return np.where(self.running, n_iter / max(int(self._work.stopping.max_iter), 1), 1)
 
     def advance(self) -> None:
         """Make one round, with narrower tiles if the device runs out of memory."""
         try:
-            self._start() if self._runs is None else self._round()
-        except jax.errors.JaxRuntimeError as error:
+            self._round() if self.started else self._start()
+        except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either.
             if "RESOURCE_EXHAUSTED" not in str(error) and "out of memory" not in str(error).lower():
                 raise
             narrower = self.schedule.narrower()
@@ -132,9 +135,9 @@ class Batch:
             mesh=self._mesh,
         )
 
-    def results(self) -> dict[str, Result]:
-        """The runs that have ended, by key."""
-        ended = np.flatnonzero(~self.running)
+    def results(self, known: Container[str] = ()) -> dict[str, Result]:
+        """The runs that have ended and are not `known`, by key."""
+        ended = np.flatnonzero(~self.running & [key not in known for key in self.keys])
         if not len(ended):
             return {}
         columns = _take(self._runs.result(), ended)[:-1]
@@ -155,7 +158,7 @@ class Batch:
 
     def restore(self, snapshot: list[np.ndarray]) -> None:
         """Go on from a snapshot of the same jobs, if it has the layout that they have now."""
-        while self._runs is None:
+        while not self.started:
             self.advance()
         fresh, tree = jax.tree.flatten((np.int32(0), self._runs, self._whole_log()))
         if [(a.dtype, a.shape[1:]) for a in fresh] == [(a.dtype, a.shape[1:]) for a in snapshot]:

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems._families import FAMILIES
+from jaxlogreg.problems._shard import own_rows
 from jaxlogreg.solvers._solver import Value
 
-_LENGTH = 24
+DIGEST_LENGTH = 24
 
 
 def digest(*parts: Any) -> str:
@@ -26,18 +27,32 @@ def digest(*parts: Any) -> str:
             sha.update(array.reshape(-1).view(np.uint8).data)
         else:
             sha.update(f"{part!r};".encode())
-    return sha.hexdigest()[:_LENGTH]
+    return sha.hexdigest()[:DIGEST_LENGTH]
 
 
 def program_digest(function: Callable[..., Any], *arguments: Any) -> str:
     """A hash of what a function computes, which its name and address do not tell."""
-    closed = jax.make_jaxpr(function)(*arguments)
-    constants = [_key_data(constant) for constant in closed.consts]
+    return jaxpr_digest(jax.make_jaxpr(function)(*arguments))
+
+
+def jaxpr_digest(closed: Any) -> str:
+    """A hash of a traced program's operations and of the values built into it."""
+    constants = [_key_data(constant) for constant in _constants(closed)]
     return digest(re.sub(r"0x[0-9a-f]+", "", str(closed.jaxpr)), *constants)
 
 
+def _constants(node: Any) -> Iterator[Any]:
+    """At any depth: what a jitted function closes over is neither printed nor among the outer."""
+    yield from getattr(node, "consts", ())
+    for eqn in getattr(node, "eqns", ()):
+        yield from (operand.val for operand in eqn.invars if hasattr(operand, "val"))
+        for parameter in eqn.params.values():
+            for inner in parameter if isinstance(parameter, tuple | list) else [parameter]:
+                yield from _constants(inner)
+
+
 def _key_data(value: Any) -> Any:
-    is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+    is_key = jax.dtypes.issubdtype(jax.typeof(value).dtype, jax.dtypes.prng_key)
     return np.asarray(jax.random.key_data(value) if is_key else value)
 
 
@@ -54,7 +69,7 @@ def data_digest(problem: Any, x: Any) -> str:
     if family not in FAMILIES:
         row = np.zeros(problem.y.shape[1:], problem.dtype)
         model = program_digest(family.loss, row, row)
-    rows = (problem.y, problem.weights, problem.offset)
+    rows = own_rows(problem, (problem.y, problem.weights, problem.offset))
     matrix = [sha.hexdigest() for sha in streams]
     return digest(problem.X.shape, matrix, *rows, model, problem.intercept)
 

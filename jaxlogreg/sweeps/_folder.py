@@ -3,24 +3,22 @@
 import json
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from jaxlogreg._files import PathLike, write_text
-from jaxlogreg.sweeps._fingerprint import digest
+from jaxlogreg.sweeps._fingerprint import DIGEST_LENGTH, digest
 from jaxlogreg.sweeps._index import Entry, Index, Record
 from jaxlogreg.sweeps._pieces import read_piece, write_piece
 
 FORMAT, FORMAT_VERSION = "jaxlogreg sweep", 1
-METADATA, PLAN, TABLE, PIECES, UNFINISHED = (
-    "metadata.json",
-    "plan.json",
-    "runs.csv",
-    "traces",
-    "unfinished",
-)
+METADATA, PLAN, TABLE = "metadata.json", "plan.json", "runs.csv"
+PIECES, UNFINISHED = "traces", "unfinished"
+# Only files so named are ever read or removed, so a user's own are safe in the same folder.
+_OUR_ARRAYS = "[0-9a-f]" * DIGEST_LENGTH + ".npz"
+_OUR_DRAFTS = ".*." + "[0-9a-f]" * 32 + ".tmp"
 _HASHED = {
     "data_hash": "other data",
     "test_hash": "other test data",
@@ -42,7 +40,7 @@ def read_folder(path: Path) -> Contents:
     """All that can be read, with a warning for each damaged piece."""
     if not (path / METADATA).exists():
         raise ValueError(f"{path} holds no sweep: it has no {METADATA}")
-    metadata, plan = _read_metadata(path), _read_json(path / PLAN)
+    metadata, plan = _read_metadata(path), _read_plan(path)
     if metadata is None or plan is None:
         name = METADATA if metadata is None else PLAN
         raise ValueError(f"{path / name} is damaged; run the same sweep again to restore it")
@@ -56,6 +54,14 @@ def _read_json(path: Path) -> Any:
         return None
 
 
+def _read_plan(path: Path) -> dict[str, Any] | None:
+    """A changed digit would put a run under the wrong settings, so the plan has a checksum."""
+    match _read_json(path / PLAN):
+        case {"checksum": checksum, "problems": plan} if checksum == digest(json.dumps(plan)):
+            return plan
+    return None
+
+
 def _read_metadata(path: Path) -> dict[str, Any] | None:
     metadata = _read_json(path / METADATA)
     if metadata is None:
@@ -67,7 +73,7 @@ def _read_metadata(path: Path) -> dict[str, Any] | None:
             f"{path} has format version {metadata.get('format_version')}, and this release reads "
             f"up to {FORMAT_VERSION}; upgrade jaxlogreg"
         )
-    return metadata
+    return metadata if isinstance(metadata.get("problems"), dict) else None
 
 
 def _indices(metadata: dict[str, Any], plan: dict[str, Any]) -> dict[str, Index]:
@@ -81,7 +87,7 @@ def _indices(metadata: dict[str, Any], plan: dict[str, Any]) -> dict[str, Index]
 def _read_pieces(path: Path) -> tuple[set[str], dict[str, Record], set[Path]]:
     """The identities of the problems found, their records, and the damaged files."""
     identities, records, damaged = set(), {}, set()
-    for file in sorted((path / PIECES).glob("*.npz")):
+    for file in sorted((path / PIECES).glob(_OUR_ARRAYS)):
         if (piece := read_piece(file)) is None:
             warnings.warn(f"{file} is damaged, so its runs count as not yet made", stacklevel=2)
             damaged.add(file)
@@ -95,7 +101,7 @@ class Folder:
     """A folder that this process alone is writing to. `contents` mirrors what is on disk."""
 
     def __init__(self, path: Path, indices: dict[str, Index], metadata: dict[str, Any]) -> None:
-        self.path = path
+        self.path, self.snapshots = path, path / UNFINISHED
         stored = _read_metadata(path)
         identities, records, self._damaged = _read_pieces(path)
         if stored is not None:
@@ -106,7 +112,7 @@ class Folder:
             for name in (METADATA, PLAN, TABLE):
                 if (path / name).exists():
                     raise ValueError(f"{path / name} is not from this sweep; choose another folder")
-        earlier = _indices(stored, _read_json(path / PLAN) or {}) if stored else {}
+        earlier = _indices(stored, _read_plan(path) or {}) if stored else {}
         indices = {
             name: index.keeping(earlier[name], records) if name in earlier else index
             for name, index in indices.items()
@@ -132,7 +138,8 @@ class Folder:
         indices = self.contents.indices
         plan = {name: {"solvers": i.solvers, "runs": i.entries} for name, i in indices.items()}
         write_text(self.path / METADATA, json.dumps(self.contents.metadata, indent=2) + "\n")
-        write_text(self.path / PLAN, json.dumps(plan))
+        checksum = digest(json.dumps(plan))
+        write_text(self.path / PLAN, json.dumps({"checksum": checksum, "problems": plan}))
 
     def add(self, problem: str, piece: str, records: dict[str, Record]) -> None:
         """Store finished runs of one problem, in place of any piece of that name."""
@@ -145,13 +152,13 @@ class Folder:
 
     def tidy(self) -> None:
         """Once all runs are there, remove snapshots, damaged pieces and drafts left by a kill."""
-        leftovers = [*(self.path / UNFINISHED).glob("*.npz")]
-        for place in (self.path, self.path / PIECES, self.path / UNFINISHED):
-            leftovers += place.glob(".*." + "[0-9a-f]" * 32 + ".tmp")
-        for file in [*leftovers, *self._damaged]:
+        leftovers = [*self._damaged, *self.snapshots.glob(_OUR_ARRAYS)]
+        for place in (self.path, self.path / PIECES, self.snapshots):
+            leftovers += place.glob(_OUR_DRAFTS)
+        for file in leftovers:
             file.unlink(missing_ok=True)
-        if (self.path / UNFINISHED).is_dir() and not any((self.path / UNFINISHED).iterdir()):
-            (self.path / UNFINISHED).rmdir()
+        with suppress(OSError):  # It may be absent, or hold something of the user's.
+            self.snapshots.rmdir()
 
 
 @contextmanager

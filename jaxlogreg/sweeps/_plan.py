@@ -12,11 +12,13 @@ import numpy as np
 from jaxlogreg._memory import require_memory
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems import _validate as check
+from jaxlogreg.problems._shard import ShardedProblem
 from jaxlogreg.solvers import Clock, Solver
 from jaxlogreg.solvers import _arguments as arguments
 from jaxlogreg.solvers._driver import advance, start
+from jaxlogreg.solvers._minimize import _trace_length
 from jaxlogreg.solvers._registry import as_solver, require_suitable
-from jaxlogreg.sweeps._fingerprint import data_digest, digest, program_digest, structure
+from jaxlogreg.sweeps._fingerprint import data_digest, digest, jaxpr_digest, structure
 from jaxlogreg.sweeps._index import Entry, Index
 from jaxlogreg.sweeps._scores import held_out
 from jaxlogreg.sweeps._settings import describe
@@ -54,6 +56,11 @@ class Plan:
     test: Problem | None
     unravel: Callable[[Any], Any] | None
 
+    @property
+    def keys(self) -> set[str]:
+        """Those of its distinct runs."""
+        return {entry.key for entry in self.index.entries}
+
 
 def make_plan(
     problem: Problem | Callable[[Any], Any],
@@ -74,42 +81,57 @@ def make_plan(
 ) -> Plan:
     """Check the arguments, which are `sweep`'s, and list the runs. Nothing compiles."""
     objective, x, unravel = arguments.make_objective(problem, x0, bounds)
-    if any(map(check.is_traced, jax.tree.leaves((objective, x)))):
-        raise TypeError("sweep cannot run under jit, vmap or grad; use minimize there")
-    arguments.check_trace(trace)
+    _require_at_hand(objective, x, test)
     check.number("init_scale", init_scale)
     stopping = arguments.make_stopping(tol, ftol, xtol, max_iter, x.dtype)
+    _trace_length(trace, max_iter, x)
     solvers, l2s, l1s, seeds = _axes(problem, solvers, l2, l1, seeds, x)
     if isinstance(problem, Problem):
-        zero = np.zeros((), x.dtype)
-        penalised = replace(problem, l2=zero, l1=zero if any(l1s) else None)  # type: ignore[arg-type]
+        zero: Any = np.zeros((), x.dtype)
+        penalised = replace(problem, l2=zero, l1=zero if any(l1s) else None)
         objective = replace(objective, problem=penalised)
     scale = np.asarray(init_scale, x.dtype) if init_scale else None
     work = Work(objective, np.asarray(x), scale, stopping, trace)
     test = held_out(problem, test)
-    identity = _identity(work, test)
+    grid = list(itertools.product(l2s, l1s, seeds))
+    groups, index = _list_runs(work, _identity(work, test), solvers, grid)
+    return Plan(work, groups, index, test, unravel)
 
+
+def _require_at_hand(*values: Any) -> None:
+    """A sweep works on the host between rounds, so it must be able to read its data."""
+    for leaf in jax.tree.leaves(values):
+        if check.is_traced(leaf):
+            raise TypeError("sweep cannot run under jit, vmap or grad; use minimize there")
+        if isinstance(leaf, jax.Array) and not leaf.is_fully_addressable:
+            raise ValueError("sweep cannot use rows split over processes; use minimize on them")
+
+
+def _list_runs(
+    work: Work, identity: dict[str, Any], solvers: list[Any], grid: list[tuple[Any, ...]]
+) -> tuple[list[Group], Index]:
+    """Each solver at each `(l2, l1, seed)` of `grid`: the jobs by group, and the runs in order."""
     groups: dict[Any, Group] = {}
     entries, columns, stems, seen = [], [], [], set()
     for place, solver in enumerate(solvers):
-        general = arguments.in_dtype(solver._general(), x.dtype)
+        general = arguments.in_dtype(solver._general(), work.x0.dtype)
         leaves, tree = jax.tree.flatten(general)
         kind = (tree, *[leaf.shape for leaf in leaves])
         if kind not in groups:
-            require_suitable(solver, objective, x)
+            require_suitable(solver, work.objective, work.x0)
             groups[kind] = Group(general, digest(identity, _structure_digest(general, work)), [])
         stem = digest(groups[kind].digest, *leaves)
         columns.append(describe(solver))
         stems.append(stem)
-        for ridge, lasso, seed in itertools.product(l2s, l1s, seeds):
-            used = seed if solver.random or init_scale else 0
+        for ridge, lasso, seed in grid:
+            used = seed if solver.random or work.init_scale is not None else 0
             key = f"{stem} {ridge!r} {lasso!r} {used}"
             entries.append(Entry(place, ridge, lasso, seed, key))
             if key not in seen:
                 seen.add(key)
                 groups[kind].jobs.append(Job(key, leaves, ridge, lasso, used))
     _tell_apart(columns, stems)
-    return Plan(work, list(groups.values()), Index(identity, columns, entries), test, unravel)
+    return list(groups.values()), Index(identity, columns, entries)
 
 
 def _axes(
@@ -174,12 +196,24 @@ def _identity(work: Work, test: Problem | None) -> dict[str, Any]:
 def _structure_digest(solver: Solver, work: Work) -> str:
     """A hash of all but a solver's numbers: by name, or else by what a step computes."""
 
-    def one_step(objective: Any, solver: Solver, x0: Any) -> Any:
+    def one_step(seed: Any, objective: Any, solver: Solver, x0: Any) -> Any:
         run = start(objective, solver, x0, work.stopping)
-        return advance(objective, solver, run, work.stopping, Clock(run.n_iter, run.n_iter))
+        return advance(objective, solver, run, work.stopping, Clock(seed, run.n_iter))
 
     named = structure(jax.tree.map(lambda _: 0, solver))
-    return digest(named) if named else program_digest(one_step, work.objective, solver, work.x0)
+    if named and not isinstance(work.objective.problem, ShardedProblem):
+        return digest(named)
+    # Tracing also lets split rows refuse a solver now, rather than when its turn comes.
+    step = jax.make_jaxpr(one_step)(np.int32(0), work.objective, solver, work.x0)
+    if named:
+        return digest(named)
+    seed = step.jaxpr.invars[0]
+    if not solver.random and any(v is seed for eqn in step.jaxpr.eqns for v in eqn.invars):
+        raise ValueError(
+            f"{solver.label()} draws from its clock, so its class must say `random = True`; "
+            "without that a sweep computes one run for all seeds"
+        )
+    return jaxpr_digest(step)
 
 
 def _tell_apart(columns: list[dict[str, Any]], stems: list[str]) -> None:

@@ -12,8 +12,9 @@ _LOG_SECONDS = 15.0
 class Progress:
     """Reports to standard error. `show` is `True` (at once), `None` (if slow) or `False`."""
 
-    def __init__(self, total: int, show: bool | None) -> None:
-        self._total, self._show = total, show
+    def __init__(self, total: int, done: int, show: bool | None) -> None:
+        self.done = done  # Distinct runs that are stored.
+        self._total, self._show, self._logged = total, show, False
         self._started = time.monotonic()
         self._next = self._started + (0 if show else _QUIET_SECONDS)
         self._bar: Any = None
@@ -24,10 +25,12 @@ class Progress:
     def __exit__(self, kind: Any, error: Any, traceback: TracebackType | None) -> None:
         if self._bar is not None:
             self._bar.stop()
+        elif self._logged and error is None:
+            self._log(self.done, "done")
 
-    def update(self, done: float, label: str) -> None:
-        """`done` counts distinct runs, and those in flight by their share of `max_iter`."""
-        now = time.monotonic()
+    def update(self, label: str, in_flight: float) -> None:
+        """`in_flight` counts the runs that are not yet stored, by their share of `max_iter`."""
+        now, done = time.monotonic(), self.done + in_flight
         if self._show is False or now < self._next:
             return
         if self._bar is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
@@ -35,11 +38,13 @@ class Progress:
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=done, label=label)
         elif self._show or now - self._started > _LOG_SECONDS:
-            share, seconds = done / self._total, now - self._started
-            print(
-                f"sweep: {share:.0%} after {seconds:.0f} s ({label})", file=sys.stderr, flush=True
-            )
+            self._log(done, label)
             self._next = now + _LOG_SECONDS
+
+    def _log(self, done: float, label: str) -> None:
+        share, seconds = done / self._total, time.monotonic() - self._started
+        print(f"sweep: {share:.0%} after {seconds:.0f} s ({label})", file=sys.stderr, flush=True)
+        self._logged = True
 
     def _new_bar(self) -> Any:
         from rich import progress

@@ -83,7 +83,9 @@ class Runs:
             name: index._replace(entries=[entry for owner, entry in rows if owner == name])
             for name, index in self._contents.indices.items()
         }
-        return Runs(Contents(indices, self._contents.records, self.metadata), self._unravel)
+        subset = Runs(Contents(indices, self._contents.records, self.metadata), self._unravel)
+        subset._rows = rows  # In the order asked for, even across problems.
+        return subset
 
     def _results(self) -> list[Result]:
         return [self._contents.records[entry.key].result for _, entry in self._rows]

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxlogreg.problems import Problem, glm
+from jaxlogreg.problems._shard import own_rows
 
 
 def held_out(problem: Any, test: Any) -> Problem | None:
@@ -36,24 +37,26 @@ def held_out(problem: Any, test: Any) -> Problem | None:
     ]:
         if ours != theirs:
             raise ValueError(f"the test data's {what} is {theirs}, but the problem's is {ours}")
-    return replace(test.astype(problem.dtype), l2=np.zeros((), problem.dtype), l1=None)
+    zero: Any = np.zeros((), problem.dtype)
+    return replace(test.astype(problem.dtype), l2=zero, l1=None)
 
 
 @jax.jit
-def _loss_and_predictor(test: Problem, x: Any) -> Any:
-    return test.loss(x), test.predictor(x)
+def _predict(test: Problem, x: Any) -> Any:
+    z = test.predictor(x)
+    return test.loss(x), z, jax.vmap(test.family.mean)(z)
 
 
 def score(test: Problem | None, x: Any) -> dict[str, float]:
     """The table's `test_` columns for the solution `x`."""
     if test is None:
         return {}
-    loss, z = jax.device_get(_loss_and_predictor(test, x))
-    y, weights = np.asarray(test.y, float), np.asarray(test.weights, float)
+    loss, z, mean = jax.device_get(_predict(test, x))
+    y, weights = (a.astype(float) for a in own_rows(test, (test.y, test.weights)))
     scores = {"loss": loss}
     if test.family.name in ("binomial", "multinomial"):
         shares = y if y.ndim == 2 else np.column_stack([1 - y, y])
-        predicted = z.argmax(axis=1) if y.ndim == 2 else (z > 0).astype(int)
+        predicted = z.argmax(axis=1) if y.ndim == 2 else (mean > 0.5).astype(int)
         scores["accuracy"] = np.average(shares[np.arange(len(y)), predicted], weights=weights)
         scores["majority_rate"] = np.average(shares, axis=0, weights=weights).max()
     if test.family.name == "binomial":

@@ -1,8 +1,8 @@
 """Solvers × settings × penalties × seeds, run as batches."""
 
 import platform
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any, Literal
 
@@ -10,14 +10,16 @@ from jaxlogreg import __version__
 from jaxlogreg._files import PathLike
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems import _validate as check
+from jaxlogreg.problems._shard import ShardedProblem
 from jaxlogreg.solvers import Solver
 from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
-from jaxlogreg.sweeps._devices import choose_devices, place
-from jaxlogreg.sweeps._folder import FORMAT, FORMAT_VERSION, Contents, open_folder
-from jaxlogreg.sweeps._local import run_task, tasks
+from jaxlogreg.sweeps._folder import FORMAT, FORMAT_VERSION, Contents, Folder, open_folder
+from jaxlogreg.sweeps._index import Record
+from jaxlogreg.sweeps._local import Local
 from jaxlogreg.sweeps._plan import Plan, make_plan
 from jaxlogreg.sweeps._progress import Progress
 from jaxlogreg.sweeps._runs import Runs, write_table
+from jaxlogreg.sweeps._tasks import Outlet
 
 
 def sweep(
@@ -59,6 +61,7 @@ def sweep(
             accelerator, and 512 MB on a CPU.
         progress: whether to show progress on standard error. By default a long sweep does.
         devices: how many local devices to split the runs over, or which. By default all.
+            With a client, how many of each worker's.
         client: a Dask client whose workers are to run the batches.
 
     >>> from jaxlogreg import logistic
@@ -100,48 +103,73 @@ def run_plans(
     """Run several named problems as one sweep. `notes` is JSON to keep in its metadata."""
     if memory is not None:
         check.number("memory", memory, ends="()")
-    chosen = choose_devices(devices)
+    engine = _engine(plans, memory, devices, client)
     indices = {name: plan.index for name, plan in plans.items()}
-    contents = Contents(indices, {}, _metadata(plans, chosen, notes))
-    with ExitStack() as stack:
-        folder = None
-        if out is not None:
-            folder = stack.enter_context(open_folder(out, indices, contents.metadata))
-            contents.records = folder.contents.records
-            stack.push(lambda failed, *_: _write_table(folder, quietly=failed is not None))
-        keys = {job.key for plan in plans.values() for group in plan.groups for job in group.jobs}
-        bar = stack.enter_context(Progress(len(keys), progress))
-        done = len(keys & contents.records.keys())
-        for name, plan in plans.items():
-            placement = place(plan.work, chosen)
-            budget, kind = placement.budget(memory), placement.device.platform
-            for task in tasks(plan, contents.records, budget, kind, placement.n_devices, 1):
-                label = f"{name} {task.solver.label()}".strip()
-
-                def report(more: float, done: int = done, label: str = label) -> None:
-                    bar.update(done + more, label)
-
-                contents.records.update(run_task(task, placement, plan.test, report, folder, name))
-                done += len(task.missing)
-        if folder is not None:
-            folder.tidy()
-    return Runs(contents, next(iter(plans.values())).unravel)
+    metadata = _metadata(plans, engine.hardware, notes)
+    with _writing(out, Contents(indices, {}, metadata)) as folder:
+        records = {} if folder is None else folder.contents.records
+        keys = {key for plan in plans.values() for key in plan.keys}
+        with Progress(len(keys), len(keys & records.keys()), progress) as bar:
+            for name, plan in plans.items():
+                if not plan.keys <= records.keys():
+                    engine.run(plan, _outlet(name, records, folder, bar))
+    return Runs(Contents(indices, records, metadata), next(iter(plans.values())).unravel)
 
 
-def _write_table(folder: Any, quietly: bool) -> None:
-    """After an interruption or a full disk, try without hiding the first error."""
-    with suppress(*([OSError] if quietly else [])):
+def _engine(plans: dict[str, Plan], memory: float | None, devices: Any, client: Any) -> Any:
+    """What will run the batches: it has `hardware` and `run(plan, outlet)`."""
+    for plan in plans.values():
+        problem = plan.work.objective.problem
+        if isinstance(problem, ShardedProblem):
+            if devices is not None or client is not None:
+                raise ValueError("split rows stay on their devices; leave out devices and client")
+            return Local(list(problem.X.mesh.devices), memory)
+    if client is None:
+        return Local(devices, memory)
+    if not hasattr(client, "register_plugin"):
+        raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
+    from jaxlogreg.sweeps._cluster import Cluster
+
+    return Cluster(client, devices, memory)
+
+
+@contextmanager
+def _writing(out: PathLike | None, contents: Contents) -> Iterator[Folder | None]:
+    """The locked folder, if there is one. However the sweep ends, its table is written."""
+    if out is None:
+        yield None
+        return
+    with open_folder(out, contents.indices, contents.metadata) as folder:
+        try:
+            yield folder
+        except BaseException:
+            with suppress(OSError):  # The disk may be full, and the first error says more.
+                write_table(folder)
+            raise
         write_table(folder)
+        folder.tidy()
 
 
-def _metadata(plans: dict[str, Plan], devices: list[Any], notes: Any) -> dict[str, Any]:
+def _outlet(name: str, stored: dict[str, Record], folder: Folder | None, bar: Progress) -> Outlet:
+    def store(piece: str, records: dict[str, Record]) -> None:
+        bar.done += sum(key not in stored for key in records)
+        if folder is not None:
+            folder.add(name, piece, records)
+        stored.update(records)
+
+    def report(label: str, in_flight: float) -> None:
+        bar.update(f"{name} {label}".strip(), in_flight)
+
+    return Outlet(stored, store, report, None if folder is None else folder.snapshots)
+
+
+def _metadata(plans: dict[str, Plan], hardware: dict[str, Any], notes: Any) -> dict[str, Any]:
     libraries = {name: version(name) for name in ("jax", "jaxlib", "optax", "numpy")}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "versions": {"jaxlogreg": __version__, "python": platform.python_version(), **libraries},
-        "device": devices[0].device_kind,
-        "n_devices": len(devices),
+        **hardware,
         "dtype": next(iter(plans.values())).index.identity["dtype"],
         "problems": {name: plan.index.identity for name, plan in plans.items()},
         "notes": notes,
