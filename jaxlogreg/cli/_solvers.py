@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-_NEEDS = {"rows": "rows", "hessian": "d × d matrix"}
+_NEEDS = {"hessian": "matrix"}  # To a user, any d × d matrix costs the same.
 
 
 @click.command()
@@ -24,22 +24,22 @@ def _list_all() -> None:
 
     from jaxlogreg.solvers._registry import solver_table
 
-    table = Table("solver", "method", "needs", "supports", box=box.SIMPLE_HEAD, pad_edge=False)
-    table.columns[0].no_wrap = True
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for heading in ("solver", "needs", "supports", "method"):
+        table.add_column(heading, no_wrap=heading != "method")
     rows = solver_table()
     for row in rows:
         table.add_row(
             row["name"],
-            row["description"].replace("`", "").removesuffix("."),
             ", ".join(_NEEDS.get(need, need) for need in row["needs"]),
             ", ".join(row["supports"]),
+            row["description"].replace("`", "").removesuffix("."),
         )
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(table)
-    console.print("A solver that needs rows takes a Problem, not a plain function.")
-    for row in rows:
-        if row["aliases"]:
-            console.print(f"{row['name']} also goes by {', '.join(row['aliases'])}.")
+    console.print("\nmatrix: keeps d × d numbers. rows: takes a Problem, not a plain function.")
+    aliases = [f"{', '.join(row['aliases'])} ({row['name']})" for row in rows if row["aliases"]]
+    console.print(f"Other names: {'; '.join(aliases)}.")
     console.print("`jaxlogreg solvers NAME` shows a solver's settings.")
 
 

@@ -1,5 +1,6 @@
 """The sentences that open a report: what reached the tolerance at least cost, and the caveats."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -124,7 +125,8 @@ def _by_time(findings: Findings, case: Case) -> str:
 
 
 def _own_test(findings: Findings, case: Case, best: Any) -> str:
-    if best.solver not in SOLVERS or SOLVERS[best.solver].derivatives:
+    named = re.findall(r"[\w-]+", best.setting)  # The solver, and any that it wraps.
+    if all(SOLVERS[name].derivatives for name in named if name in SOLVERS):
         return ""
     gap = small(float(findings.gap(case, best.loss)))
     return (

@@ -109,12 +109,13 @@ def _definitions(findings: Findings) -> list[str]:
     found = [findings.timing(c, row) for c in findings.cases for row in c.leaders.itertuples()]
     if timings := [timing for timing in found if timing]:
         machines = " and on ".join(sorted({timing["machine"] for timing in timings}))
+        overhead = duration(min(timing["seconds"][0] for timing in timings))
         slowest = duration(max(timing["first_call"] for timing in timings))
         paragraphs.append(
             "Times are of each solver's best setting by passes, at its median seed, run alone "
             f"through jaxlogreg.minimize on {machines}. Each point is a separate call stopped at "
-            f"that iteration, the quickest of up to five; a call that makes no iteration takes "
-            f"{duration(min(timing['seconds'][0] for timing in timings))}. Compiling a solver, or loading it from "
-            f"the cache, took up to {slowest} and is left out."
+            "that iteration, the quickest of up to five; a call that makes no iteration takes "
+            f"{overhead}. Compiling a solver, or loading it from the cache, took up to {slowest} "
+            "and is left out."
         )
     return paragraphs

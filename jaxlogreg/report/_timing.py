@@ -1,8 +1,8 @@
 """Timing one solver by itself, compilation apart."""
 
 import platform
-import time
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 import jax
@@ -43,8 +43,13 @@ def time_alone(
     points: list[tuple[int, float, float]] = []
     spent, finished, converged = 0.0, False, False
     for limit in _limits(n_iter):
-        if len(points) > 1 and spent + points[-1][1] * limit / max(points[-1][0], 1) > budget:
-            break
+        if len(points) > 1:
+            (_, overhead, _), (made, seconds, _) = points[0], points[-1]
+            affordable = (budget - spent) * max(made, 1) / max(seconds - overhead, 1e-9)
+            if limit > affordable:
+                break
+            if n_iter <= affordable < n_iter + limit and limit < n_iter:
+                continue  # This point would leave too little for the last, which matters most.
         finished = limit == n_iter
         times: list[float] = []
         while len(times) < _MOST_REPEATS and sum(times) < _ENOUGH_SECONDS:
@@ -73,6 +78,6 @@ def _limits(n_iter: int) -> list[int]:
 
 
 def _timed(run: Callable[[int], Result], limit: int) -> tuple[float, Result]:
-    start = time.perf_counter()
+    start = perf_counter()
     result = jax.block_until_ready(run(limit))
-    return time.perf_counter() - start, result
+    return perf_counter() - start, result

@@ -1,0 +1,60 @@
+"""Sweeps with outcomes chosen by the test, so that nothing has to compile."""
+
+import numpy as np
+import pytest
+
+from jaxlogreg.report._findings import Findings
+from jaxlogreg.solvers import Result, Status, Trace
+from jaxlogreg.sweeps import Runs
+from jaxlogreg.sweeps._folder import FORMAT, FORMAT_VERSION, Contents
+from jaxlogreg.sweeps._index import Entry, Index, Record
+from jaxlogreg.sweeps._settings import describe
+
+OPTIMUM, MAX_ITER = 0.25, 100
+
+
+def _record(outcome, trace):
+    """A number is the passes of a run that converged, and a pair the status and final loss."""
+    converged = not isinstance(outcome, tuple)
+    status, loss = (Status.CONVERGED, OPTIMUM + 1e-12) if converged else outcome
+    passes = outcome if converged else MAX_ITER + 1
+    n_iter = min(passes - 1, MAX_ITER)
+    spent = np.linspace(1, passes, n_iter + 1)
+    losses = OPTIMUM + np.geomspace(1, loss - OPTIMUM, n_iter + 1)
+    lines = Trace(losses, losses - OPTIMUM, np.ones(n_iter + 1), spent, spent) if trace else None
+    numbers = map(np.asarray, (loss, loss - OPTIMUM, n_iter, passes, float(passes), int(status)))
+    return Record(Result(np.zeros(3), *numbers, lines), {})
+
+
+@pytest.fixture
+def staged(tmp_path):
+    """Findings for `{(problem, l2): {solver: an outcome for each seed}}`, or one such inner dict.
+
+    An outcome of `None` is a run that has not finished.
+    """
+
+    def build(cases, trace=True):
+        if not isinstance(next(iter(cases)), tuple):
+            cases = {("", 0.1): cases}
+        indices, records = {}, {}
+        for (problem, l2), outcomes in cases.items():
+            identity = {"data_hash": problem, "dtype": "float64", "tol": 1e-6, "trace": trace}
+            identity |= {"max_iter": MAX_ITER, "init_scale": 0, "x0_hash": None}
+            index = indices.setdefault(problem, Index(identity, [*map(describe, outcomes)], []))
+            for place, seeds in enumerate(outcomes.values()):
+                for seed, outcome in enumerate(seeds):
+                    key = f"{problem}{place} {l2} 0.0 {seed}"
+                    index.entries.append(Entry(place, l2, 0.0, seed, key))
+                    if outcome is not None:
+                        records[key] = _record(outcome, trace)
+        metadata = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "versions": {},
+            "device": "cpu",
+            "dtype": "float64",
+            "problems": {name: index.identity for name, index in indices.items()},
+        }
+        return Findings(Runs(Contents(indices, records, metadata)), tmp_path)
+
+    return build
