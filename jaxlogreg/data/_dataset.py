@@ -112,7 +112,7 @@ def standardize(
         raise ValueError("the training set is standardised already")
     if test is not None and test.features != train.features:
         raise ValueError("the test set has other features; read it with like=train.encoder")
-    mean, deviation = _moments(train.X, train.weights)
+    mean, deviation = moments(train.X, train.weights)
     chosen = _chosen_features(train.encoder, columns)
     stays_sparse = sparse.issparse(train.X) and np.prod(train.X.shape) > _SMALL_CELLS
     encoder = replace(
@@ -135,7 +135,7 @@ def standardize(
     return train, test
 
 
-def _moments(X: Any, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def moments(X: Any, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and standard deviation, which is exactly 0 for a constant column."""
     if sparse.issparse(X):
         from sklearn.utils.sparsefuncs import mean_variance_axis

@@ -29,6 +29,7 @@ class Source:
         width: the number of columns, where they had no names and so match by position.
         index_base: the first LIBSVM index.
         labels: the spellings of labels that are text.
+        log_offset: whether the offset is the logarithm of its column.
     """
 
     roles: dict[str, str] = field(default_factory=dict)
@@ -38,6 +39,7 @@ class Source:
     decimal: str | None = None
     missing: Sequence[str] = ()
     not_missing: Sequence[str] = ()
+    log_offset: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # Cells that mean "no value" in any column, and those that do so only among numbers.
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "?"})
@@ -15,7 +15,7 @@ _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 def _grammar(decimal: str, other: str) -> re.Pattern[str]:
     mark = re.escape(decimal)
-    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}((?P=gap)\d{{3}})*"
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}((?P=gap)\d{{3}}){{0,4}}"
     lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if other == "," else ""
     return re.compile(rf"[+-]?((\d+|{grouped}{lakhs})({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?")
 
@@ -54,6 +54,12 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.strip().casefold() in MISSING_NUMBER
+
+
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    """Whether over half of the last cells that are not missing are numbers."""
+    present = [cell for cell in cells[-30:] if not is_missing(cell)]
+    return sum(map(is_number, present)) > len(present) / 2
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -58,8 +58,8 @@ def read(
         roles = dict((like.source or Source({"target": "y"})).roles)
         if settings.labels is not None:
             roles.pop("target", None)
-        elif target is not None and (isinstance(target, str) and not like.source):
-            roles["target"] = target
+        elif target is not None and (like.source is None or "target" not in roles):
+            roles["target"] = str(target)
         rows = matching_rows(open_file(path, settings, notes, like), like, roles, notes)
         rows = _usable(with_labels(rows, settings), notes)
         return _apply(rows, like, settings.unseen, notes)
@@ -136,14 +136,9 @@ def _usable(rows: Rows, notes: list[str]) -> Rows:
 
 def _learn(rows: Rows, options: Options, notes: list[str]) -> Dataset:
     if not rows.names:
-        raise ValueError(" ".join(["no column is left as a feature; see --separator.", *notes]))
-    used = set(rows.names)
-    kinds = {
-        kind: [
-            name for name in find_columns(getattr(options, kind), rows.all_names) if name in used
-        ]
-        for kind in ("categorical", "log", "log1p")
-    }
+        left_out = [note for note in notes if note.startswith("Left out")]
+        raise ValueError(" ".join(["no column is left as a feature (see --separator).", *left_out]))
+    kinds = {kind: _features_among(rows, options, kind) for kind in ("categorical", "log", "log1p")}
     if not isinstance(rows.inputs, pd.DataFrame) and any(kinds.values()):
         if sparse.issparse(rows.inputs):
             raise ValueError("categorical, log and log1p need a table or a dense array")
@@ -163,6 +158,16 @@ def _learn(rows: Rows, options: Options, notes: list[str]) -> Dataset:
         return dataset
     columns = None if options.standardize is True else options.standardize
     return standardize(dataset, columns=columns)[0]
+
+
+def _features_among(rows: Rows, options: Options, kind: str) -> list[str]:
+    """Those of an option's columns that become features."""
+    names = find_columns(getattr(options, kind), rows.all_names)
+    for role, name in rows.source.roles.items():
+        meant = (kind, role) in (("categorical", "target"), ("log", "offset")) or name in rows.names
+        if name in names and not meant:
+            raise ValueError(f"--{kind} does not apply to {quoted(name)}, which is the {role}")
+    return [name for name in names if name in rows.names]
 
 
 def unseen_rows(rows: Rows, encoder: Encoder) -> tuple[np.ndarray, str]:

@@ -54,14 +54,19 @@ def _guess_target(table: Table, names: list[str]) -> tuple[str, str]:
     candidates = list(dict.fromkeys([*by_name, *two_valued])) or names
     raise ValueError(
         f"it is not clear which column is the label; name it with --target "
-        f"({listed(map(quoted, candidates))}), and for counts of successes add --trials"
+        f"({listed(map(quoted, candidates))}), with --trials if it counts successes, "
+        "or give a file of --labels"
     )
 
 
 def _n_distinct(table: Table, name: str) -> int:
     """Exact for few values, and otherwise some large number."""
-    start = table.cells[name].iloc[:1000].nunique()
-    return start if start > 5 * _FEW_CLASSES else len(table.words(name).categories)
+    column = table.cells[name]
+    if (start := len(pd.unique(column.array[:1000]))) > 2 * _FEW_CLASSES:
+        return start
+    if column.dtype.kind in "iuf" and not table.missing:
+        return column.nunique()
+    return len(table.words(name).categories)
 
 
 def feature_columns(

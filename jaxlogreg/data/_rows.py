@@ -13,8 +13,9 @@ from jaxlogreg._spelling import unknown_name
 from jaxlogreg.data._encoder import Encoder, Source, require_columns
 from jaxlogreg.data._matrix import Matrix, is_libsvm, read_libsvm, read_npz
 from jaxlogreg.data._options import Options, find_columns
+from jaxlogreg.data._parse import read_table
 from jaxlogreg.data._roles import ROLES, feature_columns, find_roles
-from jaxlogreg.data._table import Table, read_table
+from jaxlogreg.data._table import Table
 from jaxlogreg.data._text import decode_lines, read_bytes
 from jaxlogreg.data._words import counted, listed, quoted
 
@@ -40,7 +41,11 @@ class Rows:
 
 
 def open_file(
-    path: PathLike, options: Options, notes: list[str], like: Encoder | None = None
+    path: PathLike,
+    options: Options,
+    notes: list[str],
+    like: Encoder | None = None,
+    verbatim: Sequence[str] = (),
 ) -> Table | Matrix:
     """Parse a file in the format that its content shows."""
     source = (like and like.source) or Source()
@@ -59,7 +64,7 @@ def open_file(
         not_missing=(*options.not_missing, *source.not_missing),
     )
     known = None if like is None else () if source.width else like.columns
-    return read_table(lines, options, notes, known, source.decimal)
+    return read_table(lines, options, notes, known, source.decimal, verbatim)
 
 
 def training_rows(file: Table | Matrix, options: Options, notes: list[str]) -> Rows:
@@ -73,18 +78,28 @@ def training_rows(file: Table | Matrix, options: Options, notes: list[str]) -> R
         decimal=file.decimal,
         missing=list(map(str, options.missing)),
         not_missing=list(options.not_missing),
+        log_offset=roles.get("offset") in find_columns(options.log, file.names),
     )
     as_words = roles.get("target") in find_columns(options.categorical, file.names)
-    return Rows(inputs, _role_columns(file, roles, as_words), list(inputs), file.names, source)
+    others = _role_columns(file, roles, as_words, source.log_offset)
+    return Rows(inputs, others, list(inputs), file.names, source)
 
 
-def _role_columns(table: Table, roles: dict[str, str], as_words: bool) -> pd.DataFrame:
+def _role_columns(
+    table: Table, roles: dict[str, str], as_words: bool, log_offset: bool
+) -> pd.DataFrame:
     others = pd.DataFrame(index=table.cells.index)
     for role, name in roles.items():
         if role == "target" and "trials" not in roles:
             others[role] = table.words(name) if as_words else table.values(name)
         else:
             others[role] = table.numbers(name)
+    if log_offset:
+        if (invalid := (others["offset"] <= 0).to_numpy()).any():
+            raise ValueError(
+                f"{table.place(invalid.argmax())}: the offset must be positive to have a log"
+            )
+        others["offset"] = np.log(others["offset"])
     return others
 
 
@@ -150,7 +165,9 @@ def matching_rows(
         name: file.words(there) if name in like.levels else _numbers_like(file, there)
         for name, there in zip(like.columns, found, strict=True)
     }
-    others = _role_columns(file, _present(roles, file.names, notes), bool(source.labels))
+    others = _role_columns(
+        file, _present(roles, file.names, notes), bool(source.labels), source.log_offset
+    )
     return Rows(pd.DataFrame(inputs, file.cells.index), others, like.columns, file.names, source)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxlogreg.data._options import Options
+from jaxlogreg.data._parse import read_table
 from jaxlogreg.data._rows import Rows
-from jaxlogreg.data._table import read_table
 from jaxlogreg.data._text import decode_lines, read_bytes
 from jaxlogreg.data._words import counted, key
 

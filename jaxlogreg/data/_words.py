@@ -82,7 +82,7 @@ def quoted(value: Any) -> str:
 def listed(items: Iterable[Any]) -> str:
     """The first few items, joined by commas."""
     first = [str(each) for each in islice(items, _MOST_LISTED + 1)]
-    return ", ".join(first[:_MOST_LISTED]) + (", ..." if len(first) > _MOST_LISTED else "")
+    return ", ".join(first[:_MOST_LISTED]) + (" and more" if len(first) > _MOST_LISTED else "")
 
 
 def counted(n: int, noun: str) -> str:

@@ -1,0 +1,68 @@
+"""`jaxlogreg predict`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxlogreg._files import csv_text, write_text
+from jaxlogreg.cli._data_options import file_options
+from jaxlogreg.cli._runtime import start_jax
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxlogreg.data._inputs import Inputs
+    from jaxlogreg.models import Model
+
+
+@click.command(short_help="Predict each row of a data file with a saved model.")
+@click.argument("model_path", metavar="MODEL", type=click.Path(path_type=Path))
+@click.argument("data", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write the CSV here instead of printing it.",
+)
+@click.option("--keep", multiple=True, metavar="COL,...", help="Copy these columns, such as an id.")
+@click.option("--offset", metavar="COL", help="The offset's column.  [default: as in training]")
+@file_options
+def predict(model_path: Path, data: Path, out: Path | None, **options: Any) -> None:
+    """Print a CSV with the class and the probabilities of each row of DATA.
+
+    MODEL is the folder that `fit --out` wrote, or a model file. Columns are matched by name. A
+    row with a missing cell keeps its place, with no prediction.
+    """
+    from jaxlogreg.cli._fit_output import MODEL_FILE
+    from jaxlogreg.data import Encoder
+    from jaxlogreg.data._inputs import read_inputs
+    from jaxlogreg.models import load_model
+
+    model_path = model_path / MODEL_FILE if model_path.is_dir() else model_path
+    if out is not None and out.exists() and (out.samefile(data) or out.samefile(model_path)):
+        raise ValueError(f"--out would overwrite {out}, which is an input; choose another file")
+    start_jax()
+    model = load_model(model_path)
+    inputs = read_inputs(data, model.encoder or Encoder(model.features), **options)
+    text = csv_text(_predictions(model, inputs))
+    if out is None:
+        click.echo(text.encode(), nl=False)
+    else:
+        write_text(out, text)
+    for note in inputs.notes:
+        click.echo(f"note: {note}", err=True)
+
+
+def _predictions(model: "Model", inputs: "Inputs") -> "pd.DataFrame":
+    import pandas as pd
+
+    X, offset = inputs.X, inputs.offset
+    # As objects, whole-number labels stay whole beside the gaps.
+    columns = {"prediction": model.predict(X, offset).astype(object)}
+    if model.classes is not None:
+        names = [f"probability_{label}" for label in model.classes]
+        columns |= dict(zip(names, model.predict_proba(X, offset).T, strict=True))
+    rows = inputs.kept.index
+    predictions = pd.DataFrame(columns, rows[inputs.usable]).reindex(rows)
+    return pd.concat([inputs.kept, predictions], axis=1).reset_index(allow_duplicates=True)

@@ -1,0 +1,145 @@
+"""Which of a table's first rows names the columns, if any does."""
+
+from collections.abc import Collection
+from itertools import islice
+
+from jaxlogreg.data._numbers import is_missing, is_number, mostly_numbers
+from jaxlogreg.data._records import Record, commonest_width
+from jaxlogreg.data._words import key, listed, quoted, tidy
+
+LONGEST_TITLE = 40  # In lines.
+_JUDGED_COLUMNS = 200
+
+
+def find_header(sample: list[Record], known: Collection[str] | None) -> tuple[int | None, int]:
+    """The places in `sample` of the header, if there is one, and of the first row of data."""
+    if known:
+        wanted = {key(name) for name in islice(known, _JUDGED_COLUMNS) if not is_number(name)}
+        hits = [len(wanted & set(map(key, row.cells))) for row in sample[:LONGEST_TITLE]]
+        if max(hits) > len(wanted) / 2:
+            return hits.index(max(hits)), hits.index(max(hits)) + 1
+    lower = sample[len(sample) // 2 :]
+    width = commonest_width(lower)
+    numeric = [j for j in range(min(width, _JUDGED_COLUMNS)) if _holds_numbers(lower, j)]
+    numeric += [width - 1] * (width > _JUDGED_COLUMNS and _holds_numbers(lower, width - 1))
+    filled = min(_n_filled(row) for row in lower)
+    first_row = next(
+        (i for i, row in enumerate(sample) if _looks_like_data(row, numeric, filled, width)), 1
+    )
+    at = _fullest(sample[:first_row], width) if first_row else None
+    if at is not None:
+        _require_names(sample[at], numeric)
+        return at, at + 1
+    if _names_like_data(sample[first_row:], numeric, known):
+        return first_row, first_row + 1
+    return None, first_row
+
+
+def _holds_numbers(rows: list[Record], j: int) -> bool:
+    return mostly_numbers([row.cells[j] for row in rows if j < len(row.cells)])
+
+
+def _n_filled(row: Record) -> int:
+    return sum(bool(cell.strip()) for cell in row.cells)
+
+
+def _looks_like_data(row: Record, numeric: list[int], filled: int, width: int) -> bool:
+    if _is_comment(row) or len(row.cells) <= max(numeric, default=width - 2):
+        return False
+    cells = [row.cells[j] for j in numeric if not is_missing(row.cells[j])]
+    if not cells:
+        return _n_filled(row) >= min(filled, 2) and (bool(numeric) or _n_filled(row) > width / 2)
+    return all(map(is_number, cells))
+
+
+def _is_comment(row: Record) -> bool:
+    return row.cells[0] == "#" or row.cells[0].startswith("# ")
+
+
+def _fullest(above: list[Record], width: int) -> int | None:
+    """Of the rows above the data, the one that names most columns; after a gap, the later."""
+    best, most = None, max(width / 2, min(width - 0.5, 1))
+    for i, row in enumerate(above):
+        cells = _uncommented(row.cells)
+        n_names = len({cell.strip() for cell in cells} - {""})
+        if _is_comment(row) and (len(cells) != width or i < len(above) - 1):
+            continue
+        if _n_filled(row) > width + 1 and i < len(above) - 1:
+            continue  # A sentence, split at its blanks or commas.
+        after_gap = i > 0 and row.first > above[i - 1].last + 1
+        if min(n_names, width) > most or (
+            min(n_names, width) == most and best is not None and after_gap
+        ):
+            best, most = i, min(n_names, width)
+    if best is None and _n_filled(above[-1]) > 1 and len(above[-1].cells) == width:
+        return None if _is_comment(above[-1]) else len(above) - 1
+    return best
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    """NumPy's `savetxt` writes the header as a comment."""
+    if cells[0] == "#" and len(cells) > 1:
+        return cells[1:]
+    return [cells[0].removeprefix("# "), *cells[1:]]
+
+
+def _require_names(row: Record, numeric: list[int]) -> None:
+    """Refuse a header that may be a row of data with a stray word."""
+    cells = [row.cells[j] for j in numeric if j < len(row.cells)]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if len(numbers) >= max(len(cells) / 2, 1) and not _could_be_names(numbers):
+        raise _header_doubt(row)
+
+
+def _could_be_names(numbers: list[str]) -> bool:
+    """Numbers that name columns, such as years or wavelengths, come in order."""
+    try:
+        values = [float(each) for each in numbers]
+    except ValueError:
+        return False
+    ordered = sorted(set(values))
+    return values == ordered or (len(values) > 3 and values == ordered[::-1])
+
+
+def _header_doubt(row: Record) -> ValueError:
+    return ValueError(
+        f"line {row.first} ({listed(map(quoted, row.cells))}) may be column names or data; "
+        f"set --header {row.first} for names, or --header 0"
+    )
+
+
+def _names_like_data(rows: list[Record], numeric: list[int], known: Collection[str] | None) -> bool:
+    """Whether the first row is a header, although it has numbers wherever the others do."""
+    if len(rows) < 2:
+        return not numeric and bool(known)
+    first, rest = rows[0].cells, rows[1:]
+    counting = [cell for cell in first if cell.strip()]
+    if len(counting) > 2 and counting == [str(j) for j in range(len(counting))]:
+        # These are the names that pandas gives to columns that have none.
+        if len(counting) > 4 or any("." in cell for row in rest for cell in row.cells):
+            return True
+        raise _header_doubt(rows[0])
+    words = [j for j in range(min(len(first), _JUDGED_COLUMNS)) if j not in numeric]
+    below = {j: {key(row.cells[j]) for row in rest if j < len(row.cells)} for j in words}
+    new = [j for j in words if key(first[j]) not in below[j] and not is_missing(first[j])]
+    if not numeric:
+        return len(new) > len(words) / 2 and (known is None or bool(known))
+    two_valued = len(rest) >= 10 and any(len(below[j]) == 2 for j in new)
+    if two_valued and len(new) == len(words) and _could_be_names([first[j] for j in numeric]):
+        raise _header_doubt(rows[0])
+    return False
+
+
+def column_names(cells: list[str], width: int, body: list[Record], separator: str) -> list[str]:
+    """The header's names, one for each column; empty where a column has none."""
+    if separator == " " or cells[0] != "#":
+        cells = _uncommented(cells)
+    names = [tidy(cell) for cell in cells]
+    while len(names) > width and not names[-1]:
+        names.pop()
+    # R's `write.table` puts no name above the row names.
+    if len(names) == width - 1 == commonest_width(body) - 1 and separator in " \t":
+        firsts = [row.cells[0] for row in body]
+        if len(set(firsts)) == len(firsts):
+            return ["", *names]
+    return names

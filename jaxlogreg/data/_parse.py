@@ -1,0 +1,199 @@
+"""From the lines of a text table to its cells."""
+
+import io
+import re
+from array import array
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxlogreg.data import _numbers
+from jaxlogreg.data._layout import Layout, find_layout
+from jaxlogreg.data._options import Options, find_columns
+from jaxlogreg.data._records import Record, records, single_blanks
+from jaxlogreg.data._table import Table
+from jaxlogreg.data._words import counted, key, listed, quoted
+
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt"})
+_SEPARATOR_NAMES = {"\t": "tabs", " ": "blanks", ",": "commas", ";": "semicolons"}
+# Before 3.1 pandas rounds by default, and reads 0.000000000000000001 as 0.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+def read_table(
+    lines: list[str],
+    options: Options,
+    notes: list[str],
+    known: Collection[str] | None = None,
+    usual_decimal: str | None = None,
+    verbatim: Collection[str] = (),
+) -> Table:
+    """Parse `lines`, leaving the `verbatim` columns as text.
+
+    The `known` names and the `usual_decimal` mark are those of a training file.
+    """
+    skipped = set(options.skip)
+    lines = [
+        "" if number in skipped or line.startswith("```") or not line.strip(" ") else line
+        for number, line in enumerate(lines, 1)
+    ]
+    layout = find_layout(lines, options.separator, options.header, known)
+    title = [line for line in lines[: layout.above - (layout.names is not None)] if line]
+    if title and options.header is None:
+        notes.append(f"Skipped {counted(len(title), 'line')} above the table: {quoted(title[0])}.")
+    body, numbers, most_cells = _body(lines, layout, notes)
+    names, unnamed = _distinct_names(layout, notes)
+    decimal = options.decimal or _sampled_decimal(layout, body)
+    cells = _parse_cells(
+        body,
+        layout,
+        decimal,
+        names=range(most_cells),
+        na_values=_missing_spellings(options),
+        converters={names.index(name): str for name in find_columns(verbatim, names)},
+    )
+    if len(cells) != len(numbers):
+        raise ValueError("its quotes do not pair up; save it again as CSV")
+    cells.index, cells.columns = pd.Index(numbers, name="line"), names
+    decimal = decimal or _decimal_of_text(cells, layout.separator, usual_decimal)
+    if decimal == "," and options.decimal is None:
+        notes.append("Read numbers with a decimal comma.")
+    named = layout.names is not None
+    return Table(cells, named, unnamed, decimal, options.missing, options.not_missing)
+
+
+def _body(lines: list[str], layout: Layout, notes: list[str]) -> tuple[bytes, np.ndarray, int]:
+    """The text of the data rows, their line numbers, and the most cells in any.
+
+    pandas would pad a short row in silence and cannot tell a row's line, so `csv` goes first.
+    """
+    kept: list[str] = []
+    numbers = array("q")
+    width = most_cells = layout.width
+    n_kept = n_rows = 0  # Up to the last row that is not empty.
+    last = None
+    for row in records(islice(lines, layout.above, None), layout.separator, layout.above):
+        cells = row.cells
+        filled = bool(cells[0].strip() or "".join(cells).strip())
+        if len(cells) != width:
+            if not filled or cells[0].startswith("#"):
+                continue
+            if len(cells) < width or "".join(cells[width:]).strip():
+                raise ValueError(_ragged(row, layout, lines))
+            most_cells = max(most_cells, len(cells))
+        elif cells[0].startswith("# ") or cells == layout.names:
+            notes.append(f"Skipped line {row.first}, a comment or the header again.")
+            continue
+        kept += lines[row.first - 1 : row.last]
+        numbers.append(row.first)
+        if filled:
+            last, n_kept, n_rows = row, len(kept), len(numbers)
+    if last is not None and _is_totals(last, layout):
+        notes.append(f"Skipped line {last.first}, a row of totals.")
+        n_kept, n_rows = n_kept - (last.last - last.first + 1), n_rows - 1
+    if n_rows == 0:
+        raise ValueError("the file has no rows of data")
+    del kept[n_kept:]
+    text = "\n".join(map(single_blanks, kept) if layout.separator == " " else kept)
+    return (text + "\n").encode(errors="replace"), np.asarray(numbers[:n_rows]), most_cells
+
+
+def _ragged(row: Record, layout: Layout, lines: list[str]) -> str:
+    if row.last > row.first and lines[row.first - 1].count('"') % 2:
+        return f"line {row.first} opens a quote that is not closed"
+    by = _SEPARATOR_NAMES.get(layout.separator, repr(layout.separator))
+    if len(row.cells) > layout.width:
+        cause = "quote a cell that holds the separator"
+    elif any(islice(lines, row.last, None)):
+        cause = "complete it"
+    else:
+        cause = "the file may be truncated; complete it"
+    return (
+        f"line {row.first} has {counted(len(row.cells), 'cell')} separated by {by}, not "
+        f"{layout.width}; {cause}, or use --skip {row.first}, --header or --separator"
+    )
+
+
+def _is_totals(row: Record, layout: Layout) -> bool:
+    j, word = next((j, key(cell)) for j, cell in enumerate(row.cells) if cell.strip())
+    others = [each for each in layout.sample if each.first != row.first and j < len(each.cells)]
+    is_category = any(key(each.cells[j]) == word for each in others)
+    return word.rstrip(":") in _TOTALS and bool(others) and not is_category
+
+
+def _sampled_decimal(layout: Layout, body: bytes) -> str | None:
+    """The mark, if the first rows show it or no cell can be in doubt."""
+    rows = [row.cells[:200] for row in layout.sample if len(row.cells) >= layout.width]
+    columns = filter(_numbers.mostly_numbers, zip(*rows, strict=False))
+    mark = _numbers.decimal_mark(cell for column in columns for cell in column)
+    in_doubt = rb'"' if layout.separator == "," else rb"\d[.,]\d"
+    return mark or (None if re.search(in_doubt, body) else ".")
+
+
+def _decimal_of_text(cells: pd.DataFrame, separator: str, usual: str | None) -> str | None:
+    """The mark that the whole file shows, or a point where nothing hints at another."""
+    texts = (column.dropna().unique() for _, column in cells.items() if column.dtype.kind == "O")
+    columns = list(filter(_numbers.mostly_numbers, (list(map(str, text)) for text in texts)))
+    if mark := _numbers.decimal_mark(cell for column in columns for cell in column) or usual:
+        return mark
+    for column in columns:
+        pointed = ["." in cell for cell in column if not _numbers.is_missing(cell)]
+        # Semicolons come with decimal commas, and 950 beside 1.234 looks like thousands.
+        hinted = any(pointed) and (separator == ";" or (separator == "\t" and not all(pointed)))
+        if hinted or any("," in cell for cell in column):
+            return None
+    return "."
+
+
+def _missing_spellings(options: Options) -> list[str]:
+    """The usual ones, so that pandas parses a column with gaps itself. `Table` finds the rest."""
+    words = _numbers.MISSING - set(map(key, options.not_missing))
+    own = [word for word in map(str, options.missing) if not _numbers.is_number(word)]
+    return [*words, *map(str.upper, words), *["NaN"] * ("nan" in words), *own]
+
+
+def _parse_cells(body: bytes, layout: Layout, decimal: str | None, **settings: Any) -> pd.DataFrame:
+    if decimal == layout.separator or (decimal is None and layout.separator in ";\t"):
+        # pandas would read 1.234 its own way, so every cell stays text.
+        settings |= {"dtype": object, "converters": None}
+    elif decimal is not None:
+        settings["decimal"] = decimal
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(body),
+            sep=layout.separator,
+            header=None,
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            low_memory=False,  # Otherwise a column's type may change from chunk to chunk.
+            engine="c",
+            **settings,
+            **_EXACT_FLOATS,
+        )
+    except pd.errors.ParserError:
+        raise ValueError("a quote is not closed; the file may be truncated") from None
+    return cells.iloc[:, : layout.width]
+
+
+def _distinct_names(layout: Layout, notes: list[str]) -> tuple[list[str], list[str]]:
+    """Distinct names for all columns, and those of them that the header left blank."""
+    given = layout.names or [""] * layout.width
+    names: dict[str, str] = {}
+    taken, renamed = set(given), []
+    for position, name in enumerate(given, 1):
+        new = name
+        if not name or name in names:
+            new = f"{name}.{position}" if name else f"x{position}"
+            while new in taken:
+                new += "_"
+            renamed += [quoted(new)] * bool(name)
+        names[new] = name
+    if renamed:
+        notes.append(f"Columns that repeat a name are called {listed(renamed)}.")
+    return list(names), [new for new, name in names.items() if layout.names and not name]

@@ -1,0 +1,38 @@
+"""Lines of text as rows of cells that know their line numbers."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+
+class Record(NamedTuple):
+    """A row of cells, from line `first` to line `last`: a quoted cell may hold line breaks."""
+
+    first: int
+    last: int
+    cells: list[str]
+
+
+def records(lines: Iterable[str], separator: str, start: int = 0) -> Iterator[Record]:
+    """The rows that are not blank, in `lines` that follow line `start` of the file."""
+    if separator == " ":
+        lines = map(single_blanks, lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    done = start
+    try:
+        for cells in reader:
+            first, done = done + 1, start + reader.line_num
+            if cells:
+                yield Record(first, done, cells)
+    except csv.Error:
+        raise ValueError(f"line {done + 1} opens a quote that is not closed") from None
+
+
+def single_blanks(line: str) -> str:
+    return line.replace("\t", " ").strip()
+
+
+def commonest_width(rows: list[Record]) -> int:
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width))
