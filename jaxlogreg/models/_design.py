@@ -40,9 +40,11 @@ class Design:
 
     def centre(self, weights: np.ndarray) -> np.ndarray:
         """What to take from each column so that an offset in it costs no precision."""
-        if self.one is None or not weights.any():
+        if self.one is None:
             return np.zeros(self.A.shape[1])
-        shares = weights / weights.sum()
+        shares = (
+            weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
+        )
         mean, row = shares @ self.A, dense(self.A[[np.argmax(weights)]])[0]
         # Taking a row's own value makes a constant column exactly zero.
         centre = np.where(abs(mean - row) <= _SUMMING_ERROR * abs(row), row, mean)

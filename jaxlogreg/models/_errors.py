@@ -53,7 +53,7 @@ class Estimate:
         return np.where(ordinary & ~spectrum.undetermined(rows), errors, np.nan)
 
     def _limit(self) -> tuple[np.ndarray, np.ndarray]:
-        """The predictor once the separated estimates are infinite, and the rows that still count."""
+        """The predictor once the separated estimates are infinite, and the rows that count."""
         z, separated = self.design.predictor(self.x, self.offset), self.diagnosis.separated
         if separated is None:
             return z, np.ones(len(z), bool)

@@ -15,7 +15,7 @@ ORDINARY, ALIASED, SEPARATED, PENALISED, UNCHECKED = range(len(FLAGS))
 
 
 class Lazy(Generic[T]):
-    """A value that is computed at most once. It then lets go of the data, as it does in a pickle."""
+    """A value computed when first needed. It then lets go of the data, as it does in a pickle."""
 
     def __init__(self, compute: Callable[..., T], *arguments: Any) -> None:
         self._compute: Callable[[], T] | None = functools.partial(compute, *arguments)

@@ -96,6 +96,9 @@ def prepare(
     weights = repeats = take(repeats, kept)
     if classes is not None and class_weight is not None:
         y, weights = _weigh_classes(y, repeats, class_factors(class_weight, classes, y, repeats))
+    with np.errstate(over="ignore"):
+        if not np.isfinite(weights.sum()):
+            raise ValueError("the weights add up to more than float64 holds; divide them all")
     if offset is not None:
         shape = (n_rows, y.shape[1]) if family.name == "multinomial" else (n_rows,)
         offset = take(check.per_row("offset", offset, shape, np.float64), kept).copy()

@@ -94,8 +94,8 @@ def _require_classes(classes: np.ndarray, n_rows: int, *, fractional: bool, many
     k = len(classes)
     if k == 1:
         raise ValueError(
-            f"y has only one class, {listing(classes.tolist())}, among the rows of positive weight; "
-            "a fit needs two"
+            f"y has only one class, {listing(classes.tolist())}, among the rows of positive "
+            "weight; a fit needs two"
         )
     if fractional and k > 2:
         raise ValueError(
@@ -141,7 +141,7 @@ def class_factors(
             f"class_weight must be 'balanced' or a dict from label to weight, not {class_weight!r}"
         )
     names = classes.tolist()
-    # A class may be absent from a subset of the rows; a stray key beside a class left out is a slip.
+    # A fold may lack a class, but a stray key beside a class without one is a slip.
     stray = [key for key in class_weight if key not in names]
     if stray and any(name not in class_weight for name in names):
         raise ValueError(

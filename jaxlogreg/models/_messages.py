@@ -40,8 +40,8 @@ _ADVICE = {
 def not_converged(solver: str, ending: Result) -> Warning:
     advice = _ADVICE.get(ending.status, _ADVICE[Status.MAX_ITER])
     return ConvergenceWarning(
-        f"Solver {solver} did not converge (status {ending.status!s} at iteration {ending.n_iter:,}, "
-        f"gradient {ending.grad_norm:.2g}), so the estimates and all that follows from them may be "
+        f"Solver {solver} did not converge (status {ending.status!s} at iteration "
+        f"{ending.n_iter:,}, gradient {ending.grad_norm:.2g}), so the estimates may be "
         f"wrong; {advice}{'' if solver == 'auto' else ', or use solver auto'}."
     )
 

@@ -71,7 +71,7 @@ class Model:
 
     @property
     def family(self) -> str:
-        """`binomial` (also for one class against the rest), `multinomial`, `poisson`, `gaussian`."""
+        """`binomial` (also for one against the rest), `multinomial`, `poisson` or `gaussian`."""
         return self._family.name
 
     @property

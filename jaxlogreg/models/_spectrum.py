@@ -88,5 +88,6 @@ def _scale(matrix: Weighted, norms: np.ndarray) -> np.ndarray:
     scale = norms / np.sqrt(matrix.weights.sum() or 1)
     if (dead := np.flatnonzero(norms == 0)).size:  # The rows without weight may give it a size.
         low, high = column_ranges(matrix.design.A[:, dead])
-        scale[dead] = np.maximum(high - matrix.centre[dead], matrix.centre[dead] - low)
+        centre = matrix.centre[dead]
+        scale[dead] = np.where(low < high, np.maximum(high - centre, centre - low), abs(high))
     return np.where(scale > 0, scale, 1)

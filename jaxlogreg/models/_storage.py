@@ -174,7 +174,7 @@ def _model(file: _File) -> Model:
 
 def _require_consistent(file: _File, encoder: Any) -> None:
     k, softmax = len(file.classes or ()), file.family == "multinomial"
-    if k == 1 or (k > 0) != (softmax or file.family == "binomial"):
+    if k < 2 if softmax or file.family == "binomial" else file.classes is not None:
         raise ValueError(f"a {file.family} model cannot have {k} classes")
     outputs = k if k > 2 or softmax else 1
     d = len(file.coef[0]) if file.coef else 0

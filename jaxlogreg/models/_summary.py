@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jaxlogreg.models._evidence import FLAGS
+from jaxlogreg.models._evidence import ALIASED, FLAGS, SEPARATED
 from jaxlogreg.models._input import term_names
 from jaxlogreg.models._model import Model
 
@@ -78,8 +78,11 @@ def _table(model: Model, robust: bool, level: float) -> pd.DataFrame:
         estimates = estimates[1:] - estimates[0]
     shown = slice(-len(estimates), None)
     errors = evidence.robust_errors() if robust else evidence.errors()
+    flags = evidence.flags[shown].ravel()
     columns = _wald(model, estimates.ravel(), errors[shown].ravel(), level)
-    columns["note"] = np.array(FLAGS, object)[evidence.flags[shown].ravel()]
+    if name := _RATIOS.get(model.link):
+        columns[name][np.isin(flags, (ALIASED, SEPARATED))] = np.nan
+    columns["note"] = np.array(FLAGS, object)[flags]
     index = pd.Index(terms, name="term")
     if model.classes is not None and model.coef.ndim == 2:
         index = pd.MultiIndex.from_product([model.classes[shown], terms], names=["class", "term"])
