@@ -1,5 +1,6 @@
 """The interface of a design matrix, and its dense form."""
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -14,12 +15,20 @@ from jaxlogreg.problems._types import Matrix, Vector
 
 Entries = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]
 _SCANNED_AT_ONCE = 2**20
+_ALIGNMENT = 64
 
 
 def full_precision() -> AbstractContextManager[Any]:
     """Keep float32 products off a GPU's TF32 unless the user has chosen a precision in JAX."""
     chosen = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
     return jax.default_matmul_precision(chosen or "highest")
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """An array that JAX's CPU back end can take over without a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    return raw[-raw.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 class Rows(Protocol):
@@ -46,7 +55,7 @@ class Design(Rows, Protocol):
         """Rows, columns (both int64) and values of the non-zero entries in order, on the host."""
 
     def gram(self, c: Vector) -> Matrix:
-        """`Xᵀ diag(c) X`."""
+        """`Xᵀ diag(c) X`, in the precision of `c`."""
 
     def squared(self) -> "Design":
         """The matrix of squared entries."""
@@ -92,7 +101,8 @@ class Dense:
 
     def gram(self, c: Vector) -> Matrix:
         with full_precision():
-            return (self.values.T * c) @ self.values
+            values = self.values.astype(c.dtype)
+            return (values.T * c) @ values
 
     def squared(self) -> "Dense":
         return replace(self, values=self.values**2)

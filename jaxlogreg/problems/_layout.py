@@ -20,7 +20,7 @@ _VECTORS_A_SOLVER_KEEPS = 30
 
 def default_device() -> Any:
     """The device on which new arrays are placed."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)[0]
     return chosen
@@ -44,6 +44,12 @@ def prefers_dense(X: Any, itemsize: int, platform: str, memory: int) -> bool:
     return quicker and entries * itemsize <= memory / 8
 
 
+def dense_here(X: Any, itemsize: int, for_batches: bool) -> bool:
+    """`prefers_dense` on the default device."""
+    device = default_device()
+    return prefers_dense(X, itemsize, device.platform, device_memory(device))
+
+
 def lay_out(X: Any, dtype: np.dtype, *, for_batches: bool = True) -> Design:
     """Put an array or a CSR matrix on the default device, in the form that is quickest there."""
     if not is_sparse(X):
@@ -53,7 +59,6 @@ def lay_out(X: Any, dtype: np.dtype, *, for_batches: bool = True) -> Design:
         f"a problem with {X.shape[1]:,} columns",
         "renumber the columns that are in use",
     )
-    device = default_device()
-    if prefers_dense(X, dtype.itemsize, device.platform, device_memory(device)):
+    if dense_here(X, dtype.itemsize, for_batches):
         return Dense(jax.device_put(X.toarray()))
     return from_scipy(X, dtype, for_batches=for_batches)

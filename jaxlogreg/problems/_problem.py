@@ -173,13 +173,12 @@ class Problem:
     def _hvp_at(self, x: Vector) -> Callable[[Vector], Vector]:
         """The map `v ↦ H(x) v`, with the curvatures computed once."""
         c = self._weighted_curvatures(x) / jnp.sum(self.weights)
+        return lambda v: self._data_hvp(c, v) + self.l2 * self.penalised * v
 
-        def hvp(v: Vector) -> Vector:
-            z = self._forward(v)
-            r = c * z if z.ndim == 1 else jnp.sum(c * z[:, None, :], -1)
-            return self._backward(r) + self.l2 * self.penalised * v
-
-        return hvp
+    def _data_hvp(self, c: Array, v: Vector) -> Vector:
+        """`Aᵀ diag(c) A v` for the map `A` of `_forward`."""
+        z = self._forward(v)
+        return self._backward(c * z if z.ndim == 1 else jnp.sum(c * z[:, None, :], -1))
 
     def _gram(self, c: Array) -> Matrix:
         """`Aᵀ diag(c) A` for the map `A` of `_forward`."""
@@ -188,7 +187,7 @@ class Problem:
             gram = self.X.gram(c)
             if not self.intercept:
                 return gram
-            edge = self.X.rmatvec(c)
+            edge = self.X.rmatvec(c.astype(self.dtype)).astype(c.dtype)
             return jnp.block([[gram, edge[:, None]], [edge, jnp.sum(c)]])
 
         if c.ndim == 1:

@@ -1,0 +1,11 @@
+"""`solver="auto"`: the quickest way that we know to a GLM's optimum, for one fit or for many.
+
+Unlike the textbook solvers it changes variables and preconditions freely. Columns are centred and
+scaled; L-BFGS then starts from the diagonal of the Hessian, and buys the whole Hessian only once
+it has spent as much as that costs.
+"""
+
+from jaxlogreg.models._auto._batched import solve_auto_many
+from jaxlogreg.models._auto._single import solve_auto
+
+__all__ = ["solve_auto", "solve_auto_many"]

@@ -1,0 +1,150 @@
+"""Many fits on one matrix, in tiles that start from a pilot fit and share its curvature."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxlogreg._compiling import top_level_jit
+from jaxlogreg.models._auto._curvature import Diagonal, Pilot
+from jaxlogreg.models._auto._iterate import Iterate, iterate
+from jaxlogreg.models._auto._setup import Gauge, Setup, standardise
+from jaxlogreg.models._auto._single import MEMORY, hessian_cost, solve_standardised
+from jaxlogreg.problems import Family, Problem
+from jaxlogreg.problems._dense import full_precision
+from jaxlogreg.problems._layout import default_device, device_memory
+from jaxlogreg.solvers import Result, Status
+
+_WIDTH = {"cpu": 16, "accelerator": 1024}
+_CPU_BUDGET = 2**29
+_PILOT_TOL = 1e-4
+_PILOT_REACH = 3.0  # A pilot serves tiles whose penalties are within this factor of its own.
+_MOST_PILOT_PARAMETERS = 2000
+_BATCH_ITERATIONS = {Pilot: 60, Diagonal: 500}  # A fit that needs more goes on by itself.
+
+
+class Fits(NamedTuple):
+    """What differs between the fits. Fit `i` has `weights[i % len(weights)]`, and likewise `y`."""
+
+    l2: np.ndarray
+    l1: np.ndarray
+    weights: np.ndarray
+    y: np.ndarray
+
+    def fields(self, setup: Setup, which: Any) -> dict[str, Any]:
+        """The problem's fields for one fit, or with a leading axis those that differ in several."""
+        fields = setup.penalties(self.l2[which], self.l1[which])
+        for name in ("weights", "y"):
+            if len(rows := getattr(self, name)) > 1:
+                fields[name] = setup.padded(rows[which % len(rows)], np.ndim(which))
+        return fields
+
+
+@top_level_jit("kind")
+def _measure(problem: Problem, x: Any, argument: Any, kind: Any) -> Any:
+    with full_precision():
+        return kind.at(problem, x, argument)
+
+
+@top_level_jit()
+def _run_tile(
+    problem: Problem, fields: dict[str, Any], x0: Any, curvature: Any, gauge: Gauge, max_iter: Any
+) -> Iterate:
+    def one(fields: dict[str, Any], x0: Any) -> Iterate:
+        own = replace(problem, **fields)
+        return iterate(own, x0, gauge, max_iter, lambda _: curvature, memory=MEMORY)
+
+    return jax.vmap(one)(fields, x0)
+
+
+def solve_auto_many(
+    X: Any,
+    y: np.ndarray,
+    family: Family,
+    *,
+    l2: Any,
+    l1: Any,
+    weights: np.ndarray,
+    offset: np.ndarray | None,
+    intercept: bool,
+    tol: float | None,
+    max_iter: int,
+    x0: Any = None,
+) -> Result:
+    """Like `solve_auto`, with a leading axis on the result and on what differs between fits.
+
+    That may be `l2`, `l1`, `weights`, `y` and `x0`. A shorter stack of weights is cycled through.
+    """
+    stacked = y.ndim > (2 if family.name == "multinomial" else 1)
+    all_y, all_weights = y if stacked else y[None], np.atleast_2d(weights)
+    n_fits = max(np.size(l2), np.size(l1), len(all_weights), len(all_y))
+    fits = Fits(np.broadcast_to(l2, n_fits), np.broadcast_to(l1, n_fits), all_weights, all_y)
+    typical_y, typical_weights = all_y.mean(axis=0), all_weights.mean(axis=0)
+    data = {"weights": typical_weights, "offset": offset, "intercept": intercept}
+    setup = standardise(X, typical_y, family, l2=l2, l1=l1, for_batches=True, **data)  # type: ignore[arg-type]
+    gauge = setup.gauge(tol, bool(np.all(fits.l2 + fits.l1)), typical_y)
+    starts = (
+        None if x0 is None else np.array([setup.start(x, typical_y, typical_weights) for x in x0])
+    )
+    result = _solve(
+        setup, fits, gauge, max_iter, setup.start(None, typical_y, typical_weights), starts
+    )
+    return result._replace(x=setup.restore(result.x))
+
+
+def _solve(
+    setup: Setup, fits: Fits, gauge: Gauge, max_iter: int, x: np.ndarray, starts: np.ndarray | None
+) -> Result:
+    """From the strongest penalty to the weakest, each pilot starting where the last tile ended."""
+    base, n_fits = setup.problem, len(fits.l2)
+    whole = base.n_params <= _MOST_PILOT_PARAMETERS and hessian_cost(base) < 30 * n_fits
+    kind = Pilot if whole else Diagonal
+    shape = setup.penalties(1.0, 1.0)["l2"]
+    argument = shape / max(shape.sum(), 1e-300) if whole else gauge.pivot
+    order, width = np.lexsort((-fits.l2, -fits.l1)), _width(base, n_fits)
+    results: list[Any] = [None] * n_fits
+    piloted = np.full(2, np.nan)
+    for first in range(0, n_fits, width):
+        chosen = order[first : first + width]
+        middle = chosen[len(chosen) // 2]
+        penalties = np.array([fits.l2[middle], fits.l1[middle]])
+        if not np.all(
+            (penalties <= piloted * _PILOT_REACH) & (piloted <= penalties * _PILOT_REACH)
+        ):
+            pilot, piloted = replace(base, **setup.penalties(*penalties)), penalties
+            loose = gauge._replace(tol=np.maximum(gauge.tol, _PILOT_TOL))
+            x = solve_standardised(setup, pilot, x, loose, max_iter, warm=first > 0).x
+            curvature = _measure(pilot, x, argument, kind=kind)
+        tile = np.resize(chosen, width)
+        x0 = np.broadcast_to(x, (width, len(x))) if starts is None else starts[tile]
+        limit = np.int32(min(max_iter, _BATCH_ITERATIONS[kind]))
+        ends = jax.device_get(
+            _run_tile(base, fits.fields(setup, tile), x0, curvature, gauge, limit)
+        )
+        for lane, i in enumerate(chosen):
+            end = jax.tree.map(lambda a, lane=lane: a[lane], ends)
+            results[i] = _finish(setup, fits, i, end, gauge, max_iter)
+    return Result(*[np.array(column) for column in list(zip(*results, strict=True))[:-1]])
+
+
+def _finish(setup: Setup, fits: Fits, i: int, end: Iterate, gauge: Gauge, max_iter: int) -> Result:
+    """A fit's result, after going on by itself if the pilot's curvature did not get it there."""
+    n_iter, n_evals = max(int(end.n_iter), 0), int(end.n_evals)
+    if end.residual <= gauge.tol:
+        return Result(end.x, end.loss, end.residual, n_iter, n_evals, n_evals, Status.CONVERGED)
+    problem = replace(setup.problem, **fits.fields(setup, i))
+    rest = solve_standardised(setup, problem, end.x, gauge, max_iter - n_iter, warm=True)
+    n_evals += rest.n_evals
+    return rest._replace(n_iter=n_iter + rest.n_iter, n_evals=n_evals, passes=n_evals)
+
+
+def _width(problem: Problem, n_fits: int) -> int:
+    """A power of two, so that few widths ever compile, and within the memory budget."""
+    device = default_device()
+    on_cpu = device.platform == "cpu"
+    budget = min(device_memory(device) // 4, _CPU_BUDGET if on_cpu else np.inf)
+    rows = 2 * problem.n_rows + 4 * problem._rows_at_once
+    size = 8 * (rows * problem._n_outputs + 8 * MEMORY * problem.n_params)
+    widest = max(1, int(min(_WIDTH["cpu" if on_cpu else "accelerator"], budget // size)))
+    return min(1 << (widest.bit_length() - 1), 1 << (n_fits - 1).bit_length())

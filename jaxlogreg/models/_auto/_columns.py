@@ -1,0 +1,92 @@
+"""Centring and scaling a user's columns, on the host, so that every entry lies in [-1, 1]."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxlogreg.problems import _validate as check
+
+_LEAST_SCALE = 1e-100  # Keeps a penalty divided by a squared scale finite.
+_HARMLESS = (1 / 8, 8)  # Sparse entries of these sizes are not worth a pass to scale them.
+_ROWS_SAMPLED = 32
+
+
+class Columns(NamedTuple):
+    """`values = (X − centre) / scale`, with one entry of `centre` and `scale` for each parameter.
+
+    `pivot` is the place of the constant term that takes up the centring, if there is one. In dense
+    `values` an intercept is a last column of ones; in sparse ones it is left out.
+    """
+
+    values: Any
+    centre: np.ndarray
+    scale: np.ndarray
+    pivot: int | None
+
+
+def dense_columns(X: np.ndarray, intercept: bool, l2: float, l1: float, out: np.ndarray) -> Columns:
+    """Write the standardised columns into the top left corner of `out`."""
+    n, d = X.shape
+    low, high = X.min(axis=0).astype(float), X.max(axis=0).astype(float)
+    if not np.isfinite([low, high]).all():
+        check.require_finite("X", X)
+    # Without an intercept, a constant column of the user's own can serve, unless it is penalised.
+    own = np.flatnonzero((low == high) & (high != 0) & (not intercept and l2 == 0 and l1 == 0))
+    pivot = d if intercept else int(own[0]) if len(own) else None
+    centre = np.zeros(d)
+    if pivot is not None:
+        centre = np.where(low == high, high, np.einsum("ij->j", X, dtype=float) / n)
+        centre[own[:1]] = 0
+    scale = _usable(np.maximum(high - centre, centre - low), l2)
+    scale[own[:1]] = high[own[:1]]
+    corner = out[:n, :d]
+    np.subtract(X, centre, out=corner)
+    corner *= 1 / scale
+    out[:n, d : d + intercept] = 1
+    return _with_intercept(out, centre, scale, pivot, intercept)
+
+
+def sparse_columns(X: Any, intercept: bool, l2: float) -> Columns:
+    """Only a column without zeros is centred: any other has a range as large as its mean."""
+    d, data = X.shape[1], X.data.astype(float, copy=False)
+    centre, scale = np.zeros(d), np.ones(d)
+    if intercept and (full := _full_columns(X)).any():
+        chosen = full[X.indices]
+        entries = data[chosen].reshape(X.shape[0], -1)
+        check.require_finite("X", X)
+        constant = entries.min(axis=0) == entries.max(axis=0)
+        centre[full] = np.where(constant, entries[0], entries.mean(axis=0))
+        data = data - centre[X.indices]
+    sizes = np.abs(data)
+    if not _HARMLESS[0] <= sizes.min(initial=1) <= sizes.max(initial=1) <= _HARMLESS[1]:
+        check.require_finite("X", X)
+        largest = np.zeros(d)
+        np.maximum.at(largest, X.indices, sizes)
+        scale = _usable(largest, l2)
+        data = np.multiply(data, (1 / scale)[X.indices], out=sizes)
+    values = type(X)((data, X.indices, X.indptr), shape=X.shape)
+    return _with_intercept(values, centre, scale, d if intercept else None, intercept)
+
+
+def _full_columns(X: Any) -> np.ndarray:
+    """Which columns have an entry in every row. A few rows usually show that none has."""
+    n, d = X.shape
+    rows = np.linspace(0, n - 1, _ROWS_SAMPLED).astype(int)
+    sample = np.concatenate([X.indices[X.indptr[i] : X.indptr[i + 1]] for i in rows])
+    full = np.bincount(sample, minlength=d) == _ROWS_SAMPLED
+    return np.bincount(X.indices, minlength=d) == n if full.any() else full
+
+
+def _usable(sizes: np.ndarray, l2: float) -> np.ndarray:
+    """A tiny column under a penalty has the penalty's curvature, not its own."""
+    if not np.isfinite(sizes).all():
+        raise ValueError(f"column {np.argmin(np.isfinite(sizes))} of X is too large to add up")
+    return np.where(sizes > 0, np.maximum(sizes, max(min(l2, 1) ** 0.5, _LEAST_SCALE)), 1)
+
+
+def _with_intercept(
+    values: Any, centre: np.ndarray, scale: np.ndarray, pivot: int | None, intercept: bool
+) -> Columns:
+    return Columns(
+        values, np.append(centre, [0] * intercept), np.append(scale, [1] * intercept), pivot
+    )

@@ -1,0 +1,122 @@
+"""Stand-ins for the Hessian, from the cheapest to the best.
+
+Each is measured at a point by `at`. For a problem whose penalty may differ from the one there, it
+offers `solve`, a product with its inverse, and `times`, a product with the data's part of it.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems._types import Matrix, Vector
+
+# Added to a unit diagonal: enough that rounding cannot make a singular matrix indefinite.
+_DAMPING = {"float32": 1e-5, "float64": 1e-11}
+_LEAST_CURVATURE = 1e-40
+
+
+class Diagonal(NamedTuple):
+    """The Hessian's diagonal, once each column is centred under the rows' curvatures.
+
+    Centring removes the one large eigenvalue that columns of non-negative entries have.
+    """
+
+    rows: Array
+    diagonal: Vector
+    centred: Matrix
+    means: Matrix
+    pivot: Matrix
+
+    @classmethod
+    def at(cls, problem: Problem, x: Vector, pivot: Matrix) -> "Diagonal":
+        rows = problem._weighted_curvatures(x) / jnp.sum(problem.weights)
+        own = rows if rows.ndim == 1 else jnp.einsum("nkk->nk", rows)
+        squares = replace(problem, X=problem.X.squared())._backward(own).reshape(len(pivot), -1)
+        sums = problem._backward(own).reshape(squares.shape)
+        total = jnp.sum(pivot * sums, axis=0)
+        means = jnp.where(total > 0, (1 - pivot) * sums / total, 0)
+        centred = jnp.maximum(squares - means * sums, _DAMPING["float64"] * squares)
+        return cls(rows, squares.ravel(), centred, means, pivot)
+
+    def solve(self, problem: Problem, g: Vector) -> Vector:
+        u = g.reshape(self.means.shape)
+        u = u - self.means * jnp.sum(self.pivot * u, axis=0)
+        u = u / jnp.maximum(self.centred + problem.l2.reshape(u.shape), _LEAST_CURVATURE)
+        return (u - self.pivot * jnp.sum(self.means * u, axis=0)).ravel()
+
+    def times(self, problem: Problem, v: Vector) -> Vector:
+        return problem._data_hvp(self.rows, v)
+
+
+class Whole(NamedTuple):
+    """The Hessian, with the Cholesky factor of its penalised form scaled to a unit diagonal."""
+
+    matrix: Matrix
+    diagonal: Vector
+    factor: Matrix
+    unit: Vector
+
+    @classmethod
+    def at(cls, problem: Problem, x: Vector, pivot: Matrix, dtype: Any = jnp.float64) -> "Whole":
+        rows = problem._weighted_curvatures(x) / jnp.sum(problem.weights)
+        matrix = problem._gram(rows.astype(dtype)).astype(x.dtype)
+        diagonal = jnp.diag(matrix)
+        unit = lax.rsqrt(jnp.maximum(diagonal + problem.l2, _LEAST_CURVATURE))
+        on_diagonal = jnp.eye(len(x), dtype=bool)
+        scaled = jnp.where(
+            on_diagonal, 1 + _DAMPING[jnp.dtype(dtype).name], matrix * unit * unit[:, None]
+        )
+        return cls(matrix, diagonal, lax.linalg.cholesky(scaled, symmetrize_input=False), unit)
+
+    def _below(self, b: Array, transposed: bool = False) -> Array:
+        return lax.linalg.triangular_solve(
+            self.factor, b, left_side=True, lower=True, transpose_a=transposed
+        )
+
+    def solve(self, problem: Problem, g: Vector) -> Vector:
+        return self.unit * self._below(self._below(self.unit * g), transposed=True)
+
+    def times(self, problem: Problem, v: Vector) -> Vector:
+        return v @ self.matrix
+
+
+class Rough(Whole):
+    """The same with the Gram matrix in float32: twice as quick, and it only steers."""
+
+    @classmethod
+    def at(cls, problem: Problem, x: Vector, pivot: Matrix, dtype: Any = jnp.float32) -> "Whole":
+        return super().at(problem, x, pivot, dtype)
+
+
+class Pilot(NamedTuple):
+    """One fit's Hessian in a basis that makes it, and any multiple of its penalty, diagonal.
+
+    With `Vᵀ (H + λ₀ D) V = I` and `Vᵀ D V = diag(μ)`, the inverse for another `λ` is
+    `V diag(1 / (1 + (λ − λ₀) μ)) Vᵀ`, so a batch of penalties shares two matrix products.
+    """
+
+    matrix: Matrix
+    diagonal: Vector
+    basis: Matrix
+    mu: Vector
+    strength: Array  # λ₀
+
+    @classmethod
+    def at(cls, problem: Problem, x: Vector, shape: Vector) -> "Pilot":
+        """`shape` is the diagonal of `D`, and sums to 1."""
+        whole = Rough.at(problem, x, shape)
+        root = whole._below(jnp.eye(len(x), dtype=x.dtype)) * whole.unit
+        mu, rotation = jnp.linalg.eigh((root * shape) @ root.T)
+        basis = root.T @ rotation
+        return cls(whole.matrix, whole.diagonal, basis, mu, jnp.sum(problem.l2))
+
+    def solve(self, problem: Problem, g: Vector) -> Vector:
+        change = jnp.sum(problem.l2) - self.strength
+        spectrum = jnp.maximum(1 + change * self.mu, _DAMPING["float32"])
+        return jnp.inner(g @ self.basis / spectrum, self.basis)
+
+    def times(self, problem: Problem, v: Vector) -> Vector:
+        return v @ self.matrix

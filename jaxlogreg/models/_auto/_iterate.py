@@ -1,0 +1,115 @@
+"""The automatic solver's loop: preconditioned L-BFGS, or with L1 proximal Newton.
+
+It leans on the objective being convex, which spares it the general driver's Wolfe search and
+bookkeeping. That keeps it quick to compile, and a first fit waits for compilation alone.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxlogreg.models._auto._lasso_step import lasso_step
+from jaxlogreg.models._auto._setup import Gauge
+from jaxlogreg.problems import Problem
+from jaxlogreg.problems._dense import full_precision
+from jaxlogreg.problems._types import Scalar, Vector
+from jaxlogreg.solvers import Objective
+from jaxlogreg.solvers._lbfgs import Pairs, two_loop
+from jaxlogreg.solvers._solver import select
+
+_NOISE = 1e-13  # A relative change in the loss below this may be rounding.
+# A run has stalled after this many trials without progress. An accepted one counts several times.
+_PATIENCE, _IDLE_STEP = 64, 8
+_FORCING = 0.02  # How far a proximal Newton step reduces its model's residual.
+
+
+class Iterate(NamedTuple):
+    """The best point so far, and the step to try from it."""
+
+    x: Vector
+    loss: Scalar
+    grad: Vector
+    residual: Scalar
+    step: Vector
+    n_iter: Array
+    n_evals: Array
+    idle: Array
+    pairs: Pairs | None
+    curvature: Any
+
+    def unfinished(self, tol: Any, max_iter: Any) -> Array:
+        return (self.residual > tol) & (self.n_iter < max_iter) & (self.idle < _PATIENCE)
+
+
+def iterate(
+    problem: Problem,
+    x0: Vector,
+    gauge: Gauge,
+    max_iter: Any,
+    measure: Callable[[Vector], Any],
+    *,
+    period: Any = None,
+    memory: int = 0,
+) -> Iterate:
+    """Minimise from `x0`, with the curvature that `measure` gives at a point.
+
+    It is measured every `period` iterations, or if that is `None` at every turn. The first turn
+    evaluates the start, so that the program has only one copy of the objective.
+    """
+    objective = Objective(problem)
+    memory = memory if problem.l1 is None else 0
+
+    def direction(s: Iterate, curvature: Any) -> Vector:
+        if problem.l1 is not None:
+            target = jnp.maximum(_FORCING * s.residual, gauge.tol / 2)
+            return lasso_step(objective, curvature, s.x, s.grad, gauge, target)
+        if s.pairs is None:
+            return -curvature.solve(problem, s.grad)
+        last = Pairs(s.pairs.s[0], s.pairs.y[0])
+        sy = last.s @ last.y
+        scale = jnp.where(sy > 0, sy / (last.y @ curvature.solve(problem, last.y)), 1)
+        return -two_loop(s.pairs, s.grad, lambda q: scale * curvature.solve(problem, q))
+
+    def turn(old: Iterate) -> Iterate:
+        x = old.x + old.step
+        loss, grad = objective.loss_and_grad(x)
+        residual = gauge(objective.subgradient(x, grad))
+        fall, noise = old.loss - loss, _NOISE * jnp.abs(loss)
+        expected = -jnp.sum(old.grad * old.step) if problem.l1 is None else 0
+        accepted = jnp.isfinite(loss + residual) & (
+            (fall >= 1e-4 * expected - noise) | (residual <= gauge.tol)
+        )
+        progress = accepted & ((fall > noise) | (residual < 0.9 * old.residual))
+        s = old._replace(
+            n_iter=old.n_iter + accepted,
+            n_evals=old.n_evals + 1,
+            idle=jnp.where(progress, 0, old.idle + jnp.where(accepted, _IDLE_STEP, 1)),
+        )
+        point = select(accepted, (x, loss, grad, residual), old[:4])
+        s = s._replace(**dict(zip(Iterate._fields, point, strict=False)))
+        if old.pairs is not None:
+            s = s._replace(pairs=old.pairs.push(s.x - old.x, s.grad - old.grad))
+        if period is None:
+            curvature = measure(s.x)
+        else:
+            due = accepted & (s.n_iter % period == 0) & s.unfinished(gauge.tol, max_iter)
+            curvature = lax.cond(due, measure, lambda _: old.curvature, s.x)
+            s = s._replace(curvature=curvature)
+        # The least of the parabola through both losses, kept from a tenth to half of the way.
+        shrink = jnp.where(fall < 0, jnp.clip(expected / (expected - fall) / 2, 0.1, 0.5), 0.1)
+        shrink = shrink if problem.l1 is None else jnp.where(jnp.isfinite(fall), 0.5, 0.1)
+        return s._replace(step=jnp.where(accepted, direction(s, curvature), shrink * old.step))
+
+    with full_precision():
+        zeros, far = jnp.zeros_like(x0), jnp.full((), jnp.inf, x0.dtype)
+        pairs = Pairs(*[jnp.zeros((memory, len(x0)), x0.dtype)] * 2) if memory else None
+        blank = None
+        if period is not None:
+            blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), jax.eval_shape(measure, x0))
+        none = jnp.int32(0)
+        first = Iterate(x0, far, zeros, far, zeros, none - 1, none, none, pairs, blank)
+        last = lax.while_loop(lambda s: s.unfinished(gauge.tol, max_iter), turn, first)
+    return last._replace(pairs=None, curvature=None)
