@@ -30,7 +30,7 @@ def make_stopping(tol: Any, ftol: Any, xtol: Any, max_iter: Any, dtype: Any) -> 
     tolerances = {"tol": default_tol(dtype) if tol is None else tol, "ftol": ftol, "xtol": xtol}
     for name, value in tolerances.items():
         check.number(name, value)
-    return Stopping(*in_dtype(list(tolerances.values()), dtype), whole("max_iter", max_iter))
+    return Stopping(**in_dtype(tolerances, dtype), max_iter=whole("max_iter", max_iter))
 
 
 def whole(name: str, value: Any) -> Any:
@@ -87,9 +87,13 @@ def _floating(tree: Any) -> Any:
 
 def _box(bounds: Any, x0: Any, x: Any) -> tuple[Any, Any]:
     """Flat bounds from `(lower, upper)`, each `None`, a number, or shaped like `x0`."""
-    # A list of two pairs, as SciPy takes for two parameters, would be misread without a word.
-    if not isinstance(bounds, tuple) or len(bounds) != 2:
-        raise TypeError("bounds must be a tuple (lower, upper), not a list of pairs")
+    # Two pairs, as SciPy takes for two parameters, would be misread without a word.
+    is_pair = isinstance(bounds, tuple) and len(bounds) == 2
+    if not is_pair or (any(isinstance(b, tuple) for b in bounds) and not isinstance(x0, tuple)):
+        raise TypeError(
+            "bounds must be a tuple (lower, upper) of numbers, lists or arrays, not a pair for "
+            "each parameter"
+        )
 
     def flatten(name: str, side: Any, unbounded: float) -> Any:
         side = unbounded if side is None else side

@@ -95,12 +95,10 @@ class BasinHopping(Solver):
         better = first | usable & jnp.where(
             jnp.abs(gain) <= noise, run.grad_norm < walk.residual, gain > 0
         )
-        walk = _Walk(
-            *select(accept, (found.x, found.loss), (walk.x, walk.loss)),
-            *select(better, (run.grad_norm, found.status), (walk.residual, walk.status)),
-            walk.descents + 1,
-            jnp.where(first | usable & (gain > noise + state.tol), 0, walk.fruitless + 1),
-        )
+        walk = select(accept, walk._replace(x=found.x, loss=found.loss), walk)
+        walk = select(better, walk._replace(residual=run.grad_norm, status=found.status), walk)
+        fruitless = jnp.where(first | usable & (gain > noise + state.tol), 0, walk.fruitless + 1)
+        walk = walk._replace(descents=walk.descents + 1, fruitless=fruitless)
         over = walk.descents > self.hops
         if self.patience is not None:
             over |= walk.fruitless >= self.patience

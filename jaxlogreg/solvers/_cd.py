@@ -20,7 +20,7 @@ class _Cycles(NamedTuple):
     product: Array
     everything: Array  # The next cycle visits the zeros too.
     done: Array
-    count: Array
+    made: Array
     visits: Scalar
 
 
@@ -67,9 +67,9 @@ class CoordinateDescent(NewtonLike):
             chosen = candidates & (at.everything | (at.w != 0)) & ~at.done
             w, product, worst = _cycle(objective, model, state, chosen, at.w, at.product)
             settled = ~(worst > self.forcing * jnp.max(violations))
-            done = (settled & at.everything) | (at.count + 1 >= self.max_cycles)
+            done = (settled & at.everything) | (at.made + 1 >= self.max_cycles)
             visits = at.visits + jnp.sum(chosen, dtype=x.dtype)
-            return _Cycles(w, product, settled, done, at.count + 1, visits)
+            return _Cycles(w, product, settled, done, at.made + 1, visits)
 
         zero = jnp.zeros((), x.dtype)
         at = _Cycles(x, model.blank, jnp.bool_(True), ~state.running, jnp.int32(0), zero)
@@ -90,7 +90,8 @@ def _cycle(
     order = jnp.nonzero(anywhere, size=x.size)[0].astype(jnp.uint32)
 
     def visit(i: Array, carry: tuple[Vector, Array, Scalar]) -> tuple[Vector, Array, Scalar]:
-        w, product, worst = carry
+        # Reading the array that it writes would make XLA copy it at every visit.
+        after, product, worst = carry
         j = order[i]
         h, old = curvatures[j], w[j]
         slope = g[j] + model.entry(product, j, old - x[j])
@@ -99,6 +100,6 @@ def _cycle(
             new = jnp.clip(new, objective.bounds[0][j], objective.bounds[1][j])
         new = jnp.where(chosen[j], new, old)
         violation = h * (jnp.abs(new - old) - 4 * limits.eps * jnp.abs(old))
-        return w.at[j].set(new), model.add(product, j, new - old), jnp.maximum(worst, violation)
+        return after.at[j].set(new), model.add(product, j, new - old), jnp.maximum(worst, violation)
 
     return lax.fori_loop(0, jnp.sum(anywhere), visit, (w, product, jnp.zeros((), x.dtype)))

@@ -28,6 +28,7 @@ class CG(Descent):
     """
 
     name = "cg"
+    _patience = (30, 2)
     formula: str = "polak-ribiere"
     restart: bool = False
 

@@ -49,7 +49,7 @@ class ByColumns:
     """Keeps each row's `ℓ″ · (X d)`, so that a visit reads one column and `H` is never formed."""
 
     def __init__(self, problem: Problem, x: Vector) -> None:
-        n, self.k = problem.n_rows, problem._n_outputs
+        n, self.k = len(problem.y), problem._n_outputs
         c = problem._weighted_curvatures(x) / jnp.sum(problem.weights)
         self.curvatures = c.reshape(n, self.k, self.k).transpose(1, 2, 0)
         self.ridge = problem.l2 * problem.penalised

@@ -12,9 +12,6 @@ from jaxlogreg.solvers._objective import Objective, rounding_error
 from jaxlogreg.solvers._result import Result, Trace
 from jaxlogreg.solvers._solver import Clock, Solver, State, Status, select
 
-# A run has stalled after this many iterations without progress, or a quarter of all its
-# iterations if that is more: momentum methods improve in waves that lengthen with the run.
-_PATIENCE = 10
 # A run that ends this many times above its start has diverged, though it has not yet overflowed.
 _BLOW_UP = 1e3
 
@@ -137,7 +134,8 @@ def advance(
     better = finite & jnp.where(level, grad_norm < run.best.grad_norm, new.loss < run.best.loss)
     best = select(better, point, run.best)
     idle = jnp.where(better | (change > noise), 0, run.idle + moved)
-    stalled = solver.can_stall & (idle >= jnp.maximum(_PATIENCE, n_iter // 4))
+    fewest, part = solver._patience
+    stalled = solver.can_stall & (idle >= jnp.maximum(fewest, n_iter // part))
 
     ended = ~new.running | stalled | (n_iter >= stopping.max_iter)
     may_stop = ended | jnp.logical_not(solver.exploring(new))

@@ -1,6 +1,6 @@
 """The accelerated proximal gradient method."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -20,11 +20,11 @@ class _Point(NamedTuple):
 
 class _Momentum(NamedTuple):
     ahead: _Point  # The extrapolated point `y`.
-    known: Array  # Its loss and gradient have been evaluated.
-    t: Scalar
-    rate: Scalar  # The step size to try next.
+    known: Any  # Its loss and gradient have been evaluated.
+    t: Any
+    rate: Any  # The step size to try next.
     trials: Array
-    suspect: Array  # In this search the loss has contradicted its gradient.
+    suspect: Any  # In this search the loss has contradicted its gradient.
 
 
 class FISTA(Solver):
@@ -42,6 +42,7 @@ class FISTA(Solver):
 
     name = "fista"
     supports = frozenset({"l1", "bounds"})
+    _patience = (30, 2)
     step_size: float | None = None
     grow: float = 1.1
     restart: bool = True
@@ -54,7 +55,7 @@ class FISTA(Solver):
     def init(self, objective: Objective, state: State) -> State:
         here = _Point(state.x, state.loss, state.grad)
         rate = 1.0 if self.step_size is None else self.step_size
-        return state._replace(aux=_Momentum(here, True, 1.0, rate, jnp.int32(0), False))  # type: ignore[arg-type]
+        return state._replace(aux=_Momentum(here, True, 1.0, rate, jnp.int32(0), False))
 
     def step(self, objective: Objective, state: State, clock: Clock) -> State:
         # A step is one evaluation, of `y` or of a trial from it, so no run waits for another's.
@@ -103,7 +104,7 @@ class FISTA(Solver):
         t = jnp.where(uphill, 1, aux.t)
         next_t = (1 + jnp.sqrt(1 + 4 * t * t)) / 2
         ahead = new._replace(x=objective.project(new.x + (t - 1) / next_t * s))
-        after = _Momentum(ahead, t == 1, next_t, jnp.asarray(rate), jnp.int32(0), jnp.bool_(False))
+        after = _Momentum(ahead, t == 1, next_t, rate, jnp.int32(0), False)
         return state._replace(x=new.x, loss=new.loss, grad=new.grad, step_size=aux.rate, aux=after)
 
 

@@ -3,11 +3,12 @@
 At a minimum `∇f(x, θ) = 0`, so `H dx = −∂∇f/∂θ dθ`, whichever solver found `x`.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxlogreg.problems._dense import full_precision
 from jaxlogreg.problems._types import Scalar, Vector
@@ -30,13 +31,27 @@ def _(primals: Any, tangents: Any) -> Any:
     objective, x, loss, stationary = primals
     if objective.l1 is not None or objective.bounds is not None:
         raise TypeError("a fit can be differentiated only if it is smooth: no l1 and no bounds")
+    # From here on `x` itself depends on the problem, which higher derivatives need.
+    x, loss = as_solution(objective, x, loss, stationary)
     with full_precision():
         _, (d_loss, d_grad) = jax.jvp(lambda o: o.loss_and_grad(x), (objective,), (tangents[0],))
-        if x.size <= _MOST_DENSE_PARAMETERS:
-            dx = -newton_inverse(objective.hessian(x)) @ d_grad
-        else:
-            tol = float(jnp.finfo(x.dtype).eps) ** 0.75
-            dx = -jax.scipy.sparse.linalg.cg(objective.hvp_at(x), d_grad, tol=tol)[0]
+        solve = _hessian_solver(*lax.stop_gradient((objective, x)))
+        dx = -lax.custom_linear_solve(objective.hvp_at(x), d_grad, solve, symmetric=True)
     # Away from a minimum the theorem says nothing, and NaN is better than a plausible number.
     valid = jnp.where(stationary, 1, jnp.nan).astype(x.dtype)
-    return as_solution(objective, x, loss, stationary), (valid * dx, valid * d_loss)
+    return (x, loss), (valid * dx, valid * d_loss)
+
+
+def _hessian_solver(objective: Objective, x: Vector) -> Callable[[Any, Vector], Vector]:
+    """The map from `(hvp, b)` to `H⁻¹ b`."""
+    if x.size <= _MOST_DENSE_PARAMETERS:
+        inverse = newton_inverse(objective.hessian(x))
+        return lambda hvp, b: inverse @ b
+    eps = float(jnp.finfo(x.dtype).eps)
+
+    def by_conjugate_gradients(hvp: Any, b: Vector) -> Vector:
+        solution = jax.scipy.sparse.linalg.cg(hvp, b, tol=eps**0.75)[0]
+        solved = jnp.linalg.norm(hvp(solution) - b) <= eps ** (1 / 3) * jnp.linalg.norm(b)
+        return jnp.where(solved, solution, jnp.nan)
+
+    return by_conjugate_gradients

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 
 from jaxlogreg._memory import require_memory
@@ -109,6 +110,7 @@ def _minimize(
     result = solve(
         *lax.stop_gradient((objective, solver, x0, stopping)), seed, trace_length, trace_x
     )
-    stationary = result.converged | (result.status == Status.STALLED)
+    nearly = result.grad_norm <= jnp.finfo(x0.dtype).eps ** 0.5
+    stationary = result.converged | ((result.status == Status.STALLED) & nearly)
     x, loss = as_solution(objective, result.x, result.loss, stationary)
     return result._replace(x=x, loss=loss)

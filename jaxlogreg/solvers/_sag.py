@@ -17,9 +17,23 @@ class _Memory(NamedTuple):
     rate: Scalar
 
 
+class _Walk(NamedTuple):
+    """A step leaves its `news` for the next to write: a write after a read would copy `slopes`."""
+
+    x: Vector
+    mean: Vector
+    slopes: Array
+    rows: Array
+    news: Array
+
+    def written(self) -> Array:
+        return self.slopes.at[self.rows].add(self.news, mode="drop")
+
+
 class _Averaged(Stochastic):
     """Keep `ḡ`, the mean of the rows' remembered gradients. The penalties act by their prox."""
 
+    _patience = (20, 3)
     step_size: float | None = None
     batch_size: int = static(default=1)
     sampling: str = "replacement"
@@ -49,23 +63,23 @@ class _Averaged(Stochastic):
         n = jnp.count_nonzero(problem.weights).astype(problem.dtype)
         fraction = jnp.minimum(self.batch_size, n) / n
 
-        def on_batch(carry: tuple[Vector, Vector, Array], batch: Minibatch) -> tuple:
-            x, mean, slopes = carry
-            rows = jnp.where(batch.present, batch.rows, problem.n_rows)
+        def on_batch(walk: _Walk, batch: Minibatch) -> _Walk:
+            slopes, rows = walk.written(), jnp.where(batch.present, batch.rows, problem.n_rows)
             remembered = slopes.at[rows].get(mode="fill", fill_value=0)
-            news = batch.problem._weighted_rows(x)[1] - remembered
+            news = batch.problem._weighted_rows(walk.x)[1] - remembered
             once = (news.T * _first_occurrences(rows)).T
-            new_mean = mean + fraction * batch.problem._backward(once)
-            x = x - rate * self._estimate(mean, new_mean, batch, news)
+            mean = walk.mean + fraction * batch.problem._backward(once)
+            x = walk.x - rate * self._estimate(walk.mean, mean, batch, news)
             x = objective.prox(x, batch.share * rate, with_l2=True)
-            return x, new_mean, slopes.at[rows].add(once, mode="drop")
+            return _Walk(x, mean, slopes, rows.astype(jnp.int32), once)
 
         mean = fraction * problem._backward(slopes)  # Afresh, so that rounding cannot build up.
-        (x, _, slopes), passes = self._over_batches(
-            problem, clock, on_batch, (state.x, mean, slopes)
-        )
+        nothing = jnp.zeros_like(slopes[: self.batch_size])
+        walk = _Walk(state.x, mean, slopes, jnp.zeros(len(nothing), jnp.int32), nothing)
+        walk, passes = self._over_batches(problem, clock, on_batch, walk)
+        memory = _Memory(walk.written(), rate)
         return state.move_to(
-            objective, x, aux=_Memory(slopes, rate), step_size=rate, passes=state.passes + passes
+            objective, walk.x, aux=memory, step_size=rate, passes=state.passes + passes
         )
 
 

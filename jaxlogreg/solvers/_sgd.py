@@ -22,7 +22,7 @@ class _Walk(NamedTuple):
     x: Vector
     mean: Vector | None
     rule: Any
-    count: Array
+    steps: Array
 
 
 class _Gradients(Stochastic):
@@ -44,7 +44,7 @@ class _Gradients(Stochastic):
         raise NotImplementedError
 
     def _rate(self, walk: _Walk) -> Any:
-        return self.step_size(walk.count) if callable(self.step_size) else self.step_size
+        return self.step_size(walk.steps) if callable(self.step_size) else self.step_size
 
     def init(self, objective: Objective, state: State) -> State:
         x = state.x
@@ -57,13 +57,13 @@ class _Gradients(Stochastic):
             _, slopes = rows._weighted_rows(walk.x)
             g = rows._backward(slopes) + batch.share * rows.l2 * rows.penalised * walk.x
             change, rule = self._update(walk, g)
-            x, count = walk.x + change, walk.count + 1
-            mean = None if walk.mean is None else walk.mean + (x - walk.mean) / count
-            new = _Walk(x, mean, rule, count)
+            x, steps = walk.x + change, walk.steps + 1
+            mean = None if walk.mean is None else walk.mean + (x - walk.mean) / steps
+            new = _Walk(x, mean, rule, steps)
             return jax.tree.map(lambda a, like: jnp.asarray(a, like.dtype), new, walk)
 
         walk, passes = self._over_batches(objective.problem, clock, on_batch, state.aux)
-        rate = self._rate(walk._replace(count=walk.count - 1))
+        rate = self._rate(walk._replace(steps=walk.steps - 1))
         return state.move_to(
             objective,
             walk.mean if self.average else walk.x,

@@ -57,7 +57,8 @@ class Value:
         """Check the settings. It runs when a user builds the value, not when JAX rebuilds it."""
 
     def _flatten(self) -> tuple[list[Any], Any]:
-        leaves, fixed = {}, {}
+        leaves: dict[str, Any] = {}
+        fixed: dict[str, Any] = {}
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             value = getattr(self, field.name)
             is_fixed = field.metadata.get("static") or isinstance(value, str | bool)
@@ -151,6 +152,9 @@ class Solver(Value):
     derivatives: ClassVar[int] = 1
     random: ClassVar[bool] = False
     can_stall: ClassVar[bool] = True
+    # A run has stalled after 10 iterations without progress, or 1/4 of all its iterations if that
+    # is more. Methods that improve in waves, which lengthen with the run, wait longer.
+    _patience: ClassVar[tuple[int, int]] = (10, 4)
 
     def init(self, objective: "Objective", state: State) -> State:
         """Add `aux` to the state at the start, whose loss and gradient are already there."""
