@@ -41,6 +41,7 @@ column_options = together(
     _several("--categorical", "Turn these into dummies although they hold numbers."),
     _several("--log", "Take the logarithm of these features, or of the offset."),
     _several("--log1p", "Take log(1 + x) of these features."),
+    click.option("--match-case", is_flag=True, help="Keep categories such as Aa and AA apart."),
     click.option(
         "--standardize", "--standardise", is_flag=True, help="Give features mean 0 and variance 1."
     ),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxlogreg.data import Dataset
-from jaxlogreg.data._words import key, listed, quoted
+from jaxlogreg.data._words import listed, matches, quoted
 
 _FEW_CLASSES = 20  # More distinct numbers than this are classes only if the user says so.
 _NOT_CLASSES = (
@@ -115,10 +115,11 @@ def _require_known(test: Dataset, classes: list[Any]) -> None:
 
 
 def _find(typed: str, classes: list[Any], option: str) -> Any:
-    for label in classes:
-        if key(label) == key(typed):
-            return label
-    raise ValueError(f"{option} names {typed!r}, but the labels are {listed(map(quoted, classes))}")
+    [place] = matches([typed], classes)
+    if place < 0:
+        labels = listed(map(quoted, classes))
+        raise ValueError(f"{option} names {typed!r}, but the labels are {labels}")
+    return classes[place]
 
 
 def _class_weight(typed: tuple[str, ...], classes: list[Any]) -> Any:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from jaxlogreg._memory import require_memory
 from jaxlogreg.data._numbers import is_number
-from jaxlogreg.data._words import categories, in_order, key, listed, positions, quoted
+from jaxlogreg.data._words import categories, in_order, listed, matches, positions, quoted, tidy
 
 MOST_CATEGORIES = 1000
 _VERSION = 1
@@ -39,6 +39,7 @@ class Source:
     decimal: str | None = None
     missing: Sequence[str] = ()
     not_missing: Sequence[str] = ()
+    match_case: bool = False
     log_offset: bool = False
 
 
@@ -122,10 +123,9 @@ class Encoder:
             "drop the columns with most categories, or use a sparse matrix or LIBSVM file",
         )
         X, j = np.zeros(shape, order="F"), 0
-        for name, position in zip(
-            self.columns, require_columns(self.columns, _names(frame)), strict=True
-        ):
-            column = frame.iloc[:, position]
+        given = [column for _, column in frame.items()]
+        found = require_columns(self.columns, _names(frame))
+        for name, column in zip(self.columns, (given[i] for i in found), strict=True):
             if name in self.levels:
                 codes = self._known_codes(name, column)
                 rows = np.flatnonzero(codes)
@@ -139,8 +139,7 @@ class Encoder:
     def codes(self, name: str, column: Any) -> np.ndarray:
         """Each cell's place among the column's levels, or -1 if it is missing or unseen."""
         codes, cells = pd.factorize(pd.Series(column))
-        place = {key(level): i for i, level in enumerate(self.levels[name])}
-        return np.array([*(place.get(key(cell), -1) for cell in cells.tolist()), -1])[codes]
+        return np.array([*matches(cells.tolist(), self.levels[name]), -1])[codes]
 
     def rescale(self, X: Any) -> Any:
         """Centre and scale features. A sparse matrix stays sparse unless it is centred."""
@@ -183,7 +182,7 @@ class Encoder:
         if (codes >= 0).all():
             return codes
         row = np.argmin(codes)
-        if pd.isna(column.iloc[row]) or not key(column.iloc[row]):
+        if pd.isna(column.iloc[row]) or not tidy(column.iloc[row]):
             raise ValueError(f"{_cell(name, column, row)} is missing; drop or fill that row")
         way_out = "; --unseen missing leaves such rows out" if column.index.name == "line" else ""
         raise ValueError(
@@ -194,7 +193,8 @@ class Encoder:
     def _numbers(self, name: str, column: pd.Series) -> np.ndarray:
         if column.dtype.kind in "mMc":
             raise TypeError(f"column {quoted(name)} must hold real numbers, not {column.dtype}")
-        values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        numbers = column if column.dtype.kind in "biuf" else pd.to_numeric(column, errors="coerce")
+        values = numbers.to_numpy(np.float64, na_value=np.nan)
         if not np.isfinite(values).all():
             row = np.argmin(np.isfinite(values))
             raise ValueError(
@@ -262,10 +262,10 @@ def _is_numeric(name: str, column: pd.Series) -> bool:
 
 def _levels(name: str, column: pd.Series, declared: bool) -> list[str]:
     """The categories that occur: in a pandas category's own order, otherwise sorted."""
-    levels = in_order(categories(column.array).categories)
+    levels = in_order(categories(column.array, str)[0].categories)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.index.name != "line":
-        place = {key(level): i for i, level in enumerate(column.cat.categories)}
-        levels.sort(key=lambda level: place[key(level)])
+        place = {tidy(level): i for i, level in enumerate(column.cat.categories)}
+        levels.sort(key=lambda level: place[tidy(level)])
         declared = True
     if len(levels) > MOST_CATEGORIES and not declared:
         raise ValueError(

@@ -111,7 +111,7 @@ def _header_doubt(row: Record) -> ValueError:
 def _names_like_data(rows: list[Record], numeric: list[int], known: Collection[str] | None) -> bool:
     """Whether the first row is a header, although it has numbers wherever the others do."""
     if len(rows) < 2:
-        return not numeric and bool(known)
+        return not numeric and known != ()
     first, rest = rows[0].cells, rows[1:]
     counting = [cell for cell in first if cell.strip()]
     if len(counting) > 2 and counting == [str(j) for j in range(len(counting))]:
@@ -123,7 +123,7 @@ def _names_like_data(rows: list[Record], numeric: list[int], known: Collection[s
     below = {j: {key(row.cells[j]) for row in rest if j < len(row.cells)} for j in words}
     new = [j for j in words if key(first[j]) not in below[j] and not is_missing(first[j])]
     if not numeric:
-        return len(new) > len(words) / 2 and (known is None or bool(known))
+        return len(new) > len(words) / 2 and known != ()
     two_valued = len(rest) >= 10 and any(len(below[j]) == 2 for j in new)
     if two_valued and len(new) == len(words) and _could_be_names([first[j] for j in numeric]):
         raise _header_doubt(rows[0])

@@ -44,6 +44,7 @@ class Options:
     skip: tuple[int, ...] = ()
     missing: tuple[str, ...] = ()
     not_missing: tuple[str, ...] = ()
+    match_case: bool = False
     index_base: int | None = None
 
 

@@ -47,11 +47,12 @@ def read_table(
         notes.append(f"Skipped {counted(len(title), 'line')} above the table: {quoted(title[0])}.")
     body, numbers, most_cells = _body(lines, layout, notes)
     names, unnamed = _distinct_names(layout, notes)
-    decimal = options.decimal or _sampled_decimal(layout, body)
+    decimal = options.decimal or _sampled_decimal(layout)
+    in_doubt = decimal is None and re.search(rb"\d[.,]\d", body) is not None
     cells = _parse_cells(
         body,
         layout,
-        decimal,
+        None if in_doubt else decimal or ".",
         names=range(most_cells),
         na_values=_missing_spellings(options),
         converters={names.index(name): str for name in find_columns(verbatim, names)},
@@ -59,11 +60,14 @@ def read_table(
     if len(cells) != len(numbers):
         raise ValueError("its quotes do not pair up; save it again as CSV")
     cells.index, cells.columns = pd.Index(numbers, name="line"), names
-    decimal = decimal or _decimal_of_text(cells, layout.separator, usual_decimal)
+    if in_doubt:
+        decimal = _decimal_of_text(cells, layout.separator, usual_decimal, notes)
     if decimal == "," and options.decimal is None:
         notes.append("Read numbers with a decimal comma.")
     named = layout.names is not None
-    return Table(cells, named, unnamed, decimal, options.missing, options.not_missing)
+    return Table(
+        cells, named, unnamed, decimal, options.missing, options.not_missing, options.match_case
+    )
 
 
 def _body(lines: list[str], layout: Layout, notes: list[str]) -> tuple[bytes, np.ndarray, int]:
@@ -125,27 +129,31 @@ def _is_totals(row: Record, layout: Layout) -> bool:
     return word.rstrip(":") in _TOTALS and bool(others) and not is_category
 
 
-def _sampled_decimal(layout: Layout, body: bytes) -> str | None:
-    """The mark, if the first rows show it or no cell can be in doubt."""
+def _sampled_decimal(layout: Layout) -> str | None:
+    """The mark, if the first rows show it."""
     rows = [row.cells[:200] for row in layout.sample if len(row.cells) >= layout.width]
     columns = filter(_numbers.mostly_numbers, zip(*rows, strict=False))
-    mark = _numbers.decimal_mark(cell for column in columns for cell in column)
-    in_doubt = rb'"' if layout.separator == "," else rb"\d[.,]\d"
-    return mark or (None if re.search(in_doubt, body) else ".")
+    return _numbers.decimal_mark(cell for column in columns for cell in column)
 
 
-def _decimal_of_text(cells: pd.DataFrame, separator: str, usual: str | None) -> str | None:
+def _decimal_of_text(
+    cells: pd.DataFrame, separator: str, usual: str | None, notes: list[str]
+) -> str | None:
     """The mark that the whole file shows, or a point where nothing hints at another."""
     texts = (column.dropna().unique() for _, column in cells.items() if column.dtype.kind == "O")
     columns = list(filter(_numbers.mostly_numbers, (list(map(str, text)) for text in texts)))
     if mark := _numbers.decimal_mark(cell for column in columns for cell in column) or usual:
         return mark
+    example = None
     for column in columns:
-        pointed = ["." in cell for cell in column if not _numbers.is_missing(cell)]
+        pointed = [cell for cell in column if "." in cell and _numbers.is_number(cell)]
         # Semicolons come with decimal commas, and 950 beside 1.234 looks like thousands.
-        hinted = any(pointed) and (separator == ";" or (separator == "\t" and not all(pointed)))
-        if hinted or any("," in cell for cell in column):
+        hinted = separator == ";" or (separator == "\t" and any(map(str.isdigit, column)))
+        if (pointed and hinted) or any("," in cell for cell in column):
             return None
+        example = example or next(iter(pointed), None)
+    if example and separator == "\t":
+        notes.append(f"Read the point in {example} as a decimal mark (see --decimal).")
     return "."
 
 
@@ -153,7 +161,7 @@ def _missing_spellings(options: Options) -> list[str]:
     """The usual ones, so that pandas parses a column with gaps itself. `Table` finds the rest."""
     words = _numbers.MISSING - set(map(key, options.not_missing))
     own = [word for word in map(str, options.missing) if not _numbers.is_number(word)]
-    return [*words, *map(str.upper, words), *["NaN"] * ("nan" in words), *own]
+    return [*words, *map(str.upper, words), *({"NaN"} if "nan" in words else ()), *own]
 
 
 def _parse_cells(body: bytes, layout: Layout, decimal: str | None, **settings: Any) -> pd.DataFrame:
@@ -181,7 +189,7 @@ def _parse_cells(body: bytes, layout: Layout, decimal: str | None, **settings: A
     return cells.iloc[:, : layout.width]
 
 
-def _distinct_names(layout: Layout, notes: list[str]) -> tuple[list[str], list[str]]:
+def _distinct_names(layout: Layout, notes: list[str]) -> tuple[list[str], set[str]]:
     """Distinct names for all columns, and those of them that the header left blank."""
     given = layout.names or [""] * layout.width
     names: dict[str, str] = {}
@@ -196,4 +204,4 @@ def _distinct_names(layout: Layout, notes: list[str]) -> tuple[list[str], list[s
         names[new] = name
     if renamed:
         notes.append(f"Columns that repeat a name are called {listed(renamed)}.")
-    return list(names), [new for new, name in names.items() if layout.names and not name]
+    return list(names), {new for new, name in names.items() if layout.names and not name}

@@ -45,6 +45,7 @@ def read(
             `format`, `encoding`, `separator`, `decimal`, `index_base`: settle what is ambiguous.
             `header`: the line of the column names, or 0 for none. `skip`: lines to ignore.
             `missing`, `not_missing`: cells that do, or do not, stand for a missing value.
+            `match_case`: True keeps categories such as `Aa` and `AA` apart.
 
     Raises:
         ValueError: naming the line and the option that settles it, wherever the file is at fault
@@ -149,6 +150,9 @@ def _learn(rows: Rows, options: Options, notes: list[str]) -> Dataset:
         encoder = Encoder(rows.names)
     if constant := [quoted(name) for name, levels in encoder.levels.items() if len(levels) == 1]:
         notes.append(f"A column with one category gives no feature: {listed(constant)}.")
+    references = [f"{name}={levels[0]}" for name, levels in encoder.levels.items() if levels[1:]]
+    if references:
+        notes.append(f"Categories are compared with the first: {listed(references)}.")
     target = rows.others["target"]
     is_text = isinstance(target.dtype, pd.CategoricalDtype)
     labels = sorted(target.unique()) if is_text else []

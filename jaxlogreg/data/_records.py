@@ -1,6 +1,7 @@
 """Lines of text as rows of cells that know their line numbers."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -30,6 +31,8 @@ def records(lines: Iterable[str], separator: str, start: int = 0) -> Iterator[Re
 
 
 def single_blanks(line: str) -> str:
+    if "\xa0" in line:  # A no-break space separates cells unless it groups thousands.
+        line = re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3}\b)", " ", line)
     return line.replace("\t", " ").strip()
 
 

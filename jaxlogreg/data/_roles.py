@@ -61,8 +61,8 @@ def _guess_target(table: Table, names: list[str]) -> tuple[str, str]:
 
 def _n_distinct(table: Table, name: str) -> int:
     """Exact for few values, and otherwise some large number."""
-    column = table.cells[name]
-    if (start := len(pd.unique(column.array[:1000]))) > 2 * _FEW_CLASSES:
+    column = table.columns[name]
+    if (start := len(pd.unique(np.asarray(column.array[:1000])))) > 2 * _FEW_CLASSES:
         return start
     if column.dtype.kind in "iuf" and not table.missing:
         return column.nunique()
@@ -74,20 +74,19 @@ def feature_columns(
 ) -> dict[str, Any]:
     """The values of the columns that become features."""
     chosen = find_columns(options.columns, table.names)
-    categorical = find_columns(options.categorical, table.names)
-    for role, name in roles.items():
-        if name in chosen and role == "target":
-            raise ValueError(f"column {quoted(name)} is the label, so it cannot be a feature too")
+    categorical = set(find_columns(options.categorical, table.names))
+    if roles.get("target") in chosen:
+        raise ValueError(f"{quoted(roles['target'])} is the label, so it cannot be a feature too")
+    asked_for = {*chosen, *categorical}
     unused = {*find_columns(options.drop, table.names), *(set(roles.values()) - set(chosen))}
     columns, empty = {}, []
     for name in chosen or table.names:
         if name in unused:
             continue
         values = table.words(name) if name in categorical else table.values(name)
-        asked_for = name in chosen or name in categorical
-        if pd.isna(values).all() and not asked_for:
+        if pd.isna(values).all() and name not in asked_for:
             empty.append(quoted(name))
-        elif asked_for or not _is_row_name(table, name, values, notes):
+        elif name in asked_for or not _is_row_name(table, name, values, notes):
             columns[name] = values
     if empty:
         notes.append(f"Left out as empty: {listed(empty)}.")

@@ -62,6 +62,7 @@ def open_file(
         options,
         missing=(*options.missing, *source.missing),
         not_missing=(*options.not_missing, *source.not_missing),
+        match_case=options.match_case or source.match_case,
     )
     known = None if like is None else () if source.width else like.columns
     return read_table(lines, options, notes, known, source.decimal, verbatim)
@@ -78,11 +79,15 @@ def training_rows(file: Table | Matrix, options: Options, notes: list[str]) -> R
         decimal=file.decimal,
         missing=list(map(str, options.missing)),
         not_missing=list(options.not_missing),
+        match_case=options.match_case,
         log_offset=roles.get("offset") in find_columns(options.log, file.names),
     )
     as_words = roles.get("target") in find_columns(options.categorical, file.names)
     others = _role_columns(file, roles, as_words, source.log_offset)
-    return Rows(inputs, others, list(inputs), file.names, source)
+    used = {*inputs, *roles.values()}
+    if merged := [f"{m} in {quoted(n)}" for n, ms in file.merged.items() if n in used for m in ms]:
+        notes.append(f"Read {listed(merged)} (see --match-case).")
+    return Rows(inputs, others, inputs.columns.tolist(), file.names, source)
 
 
 def _role_columns(
@@ -159,7 +164,8 @@ def matching_rows(
         roles = _present(arrays, list(file.arrays), notes)
         return Rows(X, _role_arrays(file, roles), like.columns, like.columns, source)
     if not file.named:
-        file.cells.columns = _names_by_position(len(file.names), like)
+        names = _names_by_position(len(file.names), like)
+        file = replace(file, cells=file.cells.set_axis(names, axis=1))
     found = [file.names[i] for i in require_columns(like.columns, file.names)]
     inputs = {
         name: file.words(there) if name in like.levels else _numbers_like(file, there)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class Table:
         decimal: the decimal mark, or None if nothing in the file shows it.
         missing: the user's own words for a missing value.
         not_missing: words that are categories although they usually mean a missing value.
+        match_case: whether categories are distinct unless spelled alike.
+        merged: for each column read as categories so far, the spellings taken for another.
     """
 
     cells: pd.DataFrame
@@ -33,11 +36,17 @@ class Table:
     decimal: str | None = "."
     missing: Collection[str] = ()
     not_missing: Collection[str] = ()
+    match_case: bool = False
+    merged: dict[str, list[str]] = field(default_factory=dict)
     _words: dict[str, pd.Categorical] = field(default_factory=dict)
 
-    @property
+    @cached_property
+    def columns(self) -> dict[str, pd.Series]:
+        return dict(self.cells.items())
+
+    @cached_property
     def names(self) -> list[str]:
-        return list(self.cells.columns)
+        return self.cells.columns.tolist()
 
     def place(self, row: Any) -> str:
         return f"{self.cells.index.name} {self.cells.index[row]}"
@@ -45,18 +54,21 @@ class Table:
     def words(self, name: str) -> pd.Categorical:
         """The column as categories."""
         if name not in self._words:
-            cells = self.cells[name]
+            cells = self.columns[name]
             if self.decimal == "," and cells.dtype.kind == "O":  # As if pandas had parsed it.
                 cells = cells.replace(r"^\s*([+-]?\d+),(\d+)\s*$", r"\1.\2", regex=True)
-            column = categories(cells.array)
             missing = (_numbers.MISSING - set(map(key, self.not_missing))) | self._own_missing
-            gone = [each for each in column.categories if key(each) in missing]
-            self._words[name] = column.remove_categories(gone) if gone else column
+
+            def same(cell: str) -> str:
+                loose = key(cell)
+                return "" if loose in missing else cell if self.match_case else loose
+
+            self._words[name], self.merged[name] = categories(cells.array, same)
         return self._words[name]
 
     def values(self, name: str) -> Any:
         """The column as numbers if it mostly holds those, otherwise as categories."""
-        if self.cells[name].dtype.kind in "iuf":
+        if self.columns[name].dtype.kind in "iuf":
             return self.numbers(name)
         codes, cells = self._distinct(name)
         counts = np.bincount(codes[codes >= 0], minlength=len(cells))
@@ -70,11 +82,11 @@ class Table:
 
     def numbers(self, name: str) -> np.ndarray:
         """The column as finite numbers, with NaN where a cell is missing."""
-        column = self.cells[name]
+        column = self.columns[name]
         values = column.to_numpy(np.float64) if column.dtype.kind in "iuf" else self._parse(name)
         codes = [_numbers.parse(each, ".") for each in self._own_missing]
-        if any(code is not None for code in codes):
-            values = np.where(np.isin(values, [c for c in codes if c is not None]), np.nan, values)
+        if codes := [code for code in codes if code is not None]:
+            values = np.where(np.isin(values, np.array(codes)), np.nan, values)
         if np.isinf(values).any():
             raise ValueError(
                 f"{self.place(np.isinf(values).argmax())}: column {quoted(name)} is infinite; "
@@ -82,7 +94,7 @@ class Table:
             )
         return values
 
-    @property
+    @cached_property
     def _own_missing(self) -> set[str]:
         return set(map(key, self.missing))
 
@@ -90,7 +102,7 @@ class Table:
         return _numbers.is_missing(cell) or (bool(self.missing) and key(cell) in self._own_missing)
 
     def _distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
-        codes, cells = pd.factorize(self.cells[name])
+        codes, cells = pd.factorize(self.columns[name])
         return codes, [tidy(cell) for cell in cells.tolist()]
 
     def _parse(self, name: str) -> np.ndarray:

@@ -11,7 +11,7 @@ from jaxlogreg.data._options import Options
 from jaxlogreg.data._parse import read_table
 from jaxlogreg.data._rows import Rows
 from jaxlogreg.data._text import decode_lines, read_bytes
-from jaxlogreg.data._words import counted, key
+from jaxlogreg.data._words import counted, matches
 
 _LARGEST_EXACT = 2**53
 
@@ -48,8 +48,9 @@ def labels_of(others: pd.DataFrame, spellings: Sequence[str]) -> np.ndarray:
             raise ValueError("the target holds shares, not successes; use --weights for --trials")
         return (target / others["trials"]).to_numpy(copy=True)
     if isinstance(target.dtype, pd.CategoricalDtype):
-        known = {key(spelling): spelling for spelling in spellings}
-        words = [known.get(key(word), word) for word in target.cat.categories]
+        words = target.cat.categories.tolist()
+        found = zip(words, matches(words, spellings), strict=True)
+        words = [word if i < 0 else spellings[i] for word, i in found]
         return np.array(words, str)[target.cat.codes.to_numpy()]
     y = target.to_numpy(copy=True)
     return y.astype(np.int64) if not (y % 1).any() and abs(y).max() < _LARGEST_EXACT else y

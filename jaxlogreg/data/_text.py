@@ -38,8 +38,9 @@ _NOT_TEXT = {
 _OTHER_CODE_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp1252")
 # Python's "surrogateescape" keeps a byte b that is not UTF-8 as the character 0xDC00 + b.
 _AS_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_STRAY_WORD = re.compile("[A-Za-z]{0,20}[\udc80-\udcff][A-Za-z\udc80-\udcff]*")
-_WESTERN_SIGNS = frozenset("€£¥°µ²³§±·–—‘’“”…™©®½¼¾×«»\xa0")
+_LETTERS = "A-Za-z\x80-\U0010ffff"
+_STRAY_WORD = re.compile(f"(?<![{_LETTERS}])[{_LETTERS}]*[\udc80-\udcff][{_LETTERS}]*")
+_WESTERN_SIGNS = frozenset("€£¥¢°µ²³ªº§±·–—‘’“”„…™©®½¼¾«»¡¿´\xa0")
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -135,19 +136,20 @@ def _decode_western(content: bytes, notes: list[str]) -> str:
     line = len(re.findall("\r\n?|\n", text[: word.start()])) + 1
     raw = word[0].encode(errors="surrogateescape")
     readings = [
-        f"{quoted(raw.decode(page, 'ignore'))} with {page}"
+        f"{quoted(reading)} with {page}"
         for page in _OTHER_CODE_PAGES
-        if "\ufffd" not in content[: 2**16].decode(page, "replace")[:-1]
+        if (reading := raw.decode(page, "ignore")).isalpha()
+        and "\ufffd" not in content[: 2**16].decode(page, "replace")[:-1]
     ]
+    hint = f" (it reads {', '.join(readings)})" if readings else ""
     raise ValueError(
         f"line {line} is not UTF-8, and the file does not say which code page it is in; "
-        f"set --encoding (it reads {', '.join(readings) or 'in none of the usual ones'})"
+        f"set --encoding{hint}"
     )
 
 
 def _looks_western(word: str) -> bool:
     """Western words have an accent here and there; other scripts have them throughout."""
-    accents = [each for each in word if not each.isascii() and each not in _WESTERN_SIGNS]
-    if not all(each.isalpha() and each not in "ƒˆ" for each in accents):
-        return False
-    return len(accents) <= max(1, 0.6 * len(word)) and len(word) - sum(map(str.isascii, word)) < 6
+    others = [each for each in word if not each.isascii()]
+    plausible = all(each in _WESTERN_SIGNS or "À" <= each <= "ž" for each in others)
+    return plausible and len(others) <= max(1, 0.6 * len(word))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)")
+_IDLE_BLANK = re.compile(r"(?<!\d) | (?!\d)")
 _MOST_LISTED = 6
 _LONGEST_QUOTED = 60
 
@@ -27,37 +28,54 @@ def tidy(value: Any) -> str:
 
 
 def key(value: Any) -> str:
-    """What spellings share if they differ only in case, spacing or the way a number is written."""
-    text = tidy(value).casefold()
+    """What spellings share if they differ only in case, spacing, width or a final full stop."""
+    text = tidy(value)
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold()
+    if " " in text:
+        text = _IDLE_BLANK.sub("", text)
     # Beyond 15 digits a float would merge distinct codes.
     if len(text) <= 15 and _PLAIN_NUMBER.fullmatch(text):
         return tidy(float(text))
-    return text
+    return text.removesuffix(".") or text
 
 
 def in_order(values: Iterable[Any]) -> list[Any]:
     """Numbers by size, then words by the alphabet whatever their case."""
 
-    def rank(value: Any) -> tuple[float, str]:
-        text = key(value)
-        return float(text) if _PLAIN_NUMBER.fullmatch(text) else np.inf, text
+    def rank(value: Any) -> tuple[float, str, str]:
+        text = tidy(value).casefold()
+        return float(text) if _PLAIN_NUMBER.fullmatch(text) else np.inf, text, str(value)
 
     return sorted(values, key=rank)
 
 
-def categories(values: Any) -> pd.Categorical:
-    """`values` with each category under its commonest spelling; blank cells become missing."""
-    codes, spellings = pd.factorize(pd.Series(values))
-    spellings = spellings.tolist()
-    keys = [key(each) for each in spellings]
+def categories(values: Any, same: Callable[[Any], str]) -> tuple[pd.Categorical, list[str]]:
+    """`values` with each category under its commonest spelling, and the spellings so replaced.
+
+    Spellings with the `same` text are one category. Blank cells become missing.
+    """
+    codes, distinct = pd.factorize(pd.Series(values))
+    spellings = [tidy(each) for each in distinct.tolist()]
+    keys = [same(each) for each in spellings]
     counts = np.bincount(codes[codes >= 0], minlength=len(keys))
     shown: dict[str, str] = {}
+    replaced = []
     for i in np.argsort(-counts, kind="stable"):
-        if keys[i] and keys[i] not in shown:
-            shown[keys[i]] = tidy(spellings[i])
+        if keys[i] and shown.setdefault(keys[i], spellings[i]) != spellings[i]:
+            replaced.append(f"{quoted(spellings[i])} as {quoted(shown[keys[i]])}")
     place = {each: i for i, each in enumerate(shown)}
     recode = np.array([*(place.get(each, -1) for each in keys), -1])
-    return pd.Categorical.from_codes(recode[codes], pd.Index(list(shown.values()), dtype=object))
+    names = pd.Index(list(shown.values()), dtype=object)
+    return pd.Categorical.from_codes(recode[codes], names), replaced
+
+
+def matches(cells: Iterable[Any], known: Sequence[Any]) -> list[int]:
+    """Each cell's place in `known`: as spelled, else that of the one with its key, else -1."""
+    exact = {tidy(each): i for i, each in enumerate(known)}
+    loose: dict[str, int] = {}
+    for i, each in enumerate(map(key, known)):
+        loose[each] = -1 if each in loose else i
+    return [exact[text] if text in exact else loose.get(key(text), -1) for text in map(tidy, cells)]
 
 
 def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
