@@ -23,14 +23,12 @@ class Run:
     """How a solver's run went.
 
     Attributes:
-        x: the parameters, with a row an output and the intercept last.
-        ending: the result in plain numbers.
+        result: as `solve` gives it.
         default_tol: whether the user left the tolerance to us.
         optimum: gives the `x` of the automatic solver with its defaults.
     """
 
-    x: np.ndarray
-    ending: Result
+    result: Result
     solver: str
     default_tol: bool
     deviance: float
@@ -41,10 +39,10 @@ def assess(
     sample: Sample, run: Run, *, penalised: bool, intercept: bool
 ) -> tuple[Evidence, list[Warning]]:
     """A penalty makes the optimum finite and takes away inference, so then `X` is not touched."""
-    problems = [] if run.ending.converged else [_messages.not_converged(run.solver, run.ending)]
+    problems = [] if run.result.converged else [_messages.not_converged(run.solver, run.result)]
     rank = None
     if penalised:
-        flags, notes = np.full(run.x.shape, PENALISED, np.int8), [_messages.PENALISED]
+        flags, notes = np.full(run.result.x.shape, PENALISED, np.int8), [_messages.PENALISED]
         errors = robust_errors = Lazy(np.full, flags.shape, np.nan)
     else:
         design = Design(sample.X, intercept)
@@ -80,12 +78,12 @@ def _examine(
     sample: Sample, design: Design, run: Run, problems: list[Warning]
 ) -> tuple[list[Diagnosis], list[Warning]]:
     """Separation is a property of the data, so a run that ended far off is not relied on."""
-    x = run.x
-    if not (run.solver == "auto" and run.default_tol and run.ending.converged):
+    x = run.result.x
+    if not (run.solver == "auto" and run.default_tol and run.result.converged):
         steepness = max(_steepness(sample, design, *each) for each in _likelihoods(sample, x))
         if not steepness <= _STEEP:
             x = x if sample.family.name == "gaussian" else run.optimum()
-            if run.ending.converged and run.default_tol:
+            if run.result.converged and run.default_tol:
                 problems = [_messages.converged_by_scale(run.solver, steepness)]
     examiner = Examiner(design, sample.family, sample.weights, sample.offset)
     diagnoses = [examiner.diagnose(*each) for each in _likelihoods(sample, x)]
@@ -129,7 +127,7 @@ def _estimates(
             dispersion=dispersion,
             diagnosis=diagnosis,
         )
-        for (y, x), diagnosis in zip(_likelihoods(sample, run.x), diagnoses, strict=True)
+        for (y, x), diagnosis in zip(_likelihoods(sample, run.result.x), diagnoses, strict=True)
     ]
 
 

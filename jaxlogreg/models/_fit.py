@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,12 @@ from jaxlogreg.models._input import Sample, prepare
 from jaxlogreg.models._likelihood import deviance
 from jaxlogreg.models._model import Model
 from jaxlogreg.models._solve import solve
+from jaxlogreg.models._units import Settings
 from jaxlogreg.problems import Family
 from jaxlogreg.problems import _validate as check
-from jaxlogreg.solvers import Result, Status
 from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
 from jaxlogreg.solvers._registry import as_solver
 from jaxlogreg.solvers._solver import Solver
-
-_DEFAULT_RUN: dict[str, Any] = {"tol": None, "max_iter": DEFAULT_MAX_ITER, "x0": None}
 
 
 def fit(
@@ -110,28 +109,27 @@ def fit_sample(
     """The model, and the warnings for the caller to issue. `start` has a row an output."""
     named = None if isinstance(solver, str) and solver.lower() == "auto" else as_solver(solver)
     _check_settings(sample, l2, l1, intercept, tol, max_iter, seed)
-    l2, l1, intercept = float(l2), float(l1), bool(intercept)
-    x0 = start if start is None or sample.one_vs_rest else start.T.ravel()
-    settings: dict[str, Any] = {"l2": l2, "l1": l1, "intercept": intercept, "seed": seed}
-    result = solve(sample, named, tol=tol, max_iter=max_iter, x0=x0, **settings)
-    x = _by_output(sample, result)
-    coef = x[:, : sample.X.shape[1]]
-    ending = _worst(result)
-    penalty = (l2 and l2 / 2 * np.sum(coef**2)) + l1 * np.sum(abs(coef))
+    objective = Settings(l2=float(l2), l1=float(l1), intercept=bool(intercept))
+    result = solve(
+        sample, replace(objective, tol=tol, max_iter=max_iter, seed=seed, start=start), named
+    )
+    coef = result.x[:, : sample.X.shape[1]]
+    penalty = (objective.l2 and objective.l2 / 2 * np.sum(coef**2)) + objective.l1 * np.sum(
+        abs(coef)
+    )
     run = Run(
-        x=x,
-        ending=ending,
+        result=result,
         solver="auto" if named is None else named.label(),
         default_tol=tol is None,
-        deviance=deviance(sample.family, sample.y, sample.weights, ending.loss - penalty),
-        optimum=lambda: _by_output(sample, solve(sample, None, **_DEFAULT_RUN, **settings)),
+        deviance=deviance(sample.family, sample.y, sample.weights, result.loss - penalty),
+        optimum=lambda: solve(sample, objective).x,
     )
-    evidence, problems = assess(sample, run, penalised=bool(l2 or l1), intercept=intercept)
-    return _model(sample, run, evidence, l2, l1), problems
+    evidence, problems = assess(sample, run, penalised=bool(l2 or l1), intercept=bool(intercept))
+    return _model(sample, run, evidence, objective.l2, objective.l1), problems
 
 
 def _model(sample: Sample, run: Run, evidence: Evidence, l2: float, l1: float) -> Model:
-    coef, intercepts = np.split(run.x.copy(), [sample.X.shape[1]], axis=1)
+    coef, intercepts = np.split(run.result.x.copy(), [sample.X.shape[1]], axis=1)
     has_intercept, intercepts = intercepts.size > 0, intercepts.sum(axis=1)
     if sample.family.name == "multinomial":  # Softmax ignores a shift common to all classes.
         intercepts -= intercepts.mean()
@@ -144,11 +142,11 @@ def _model(sample: Sample, run: Run, evidence: Evidence, l2: float, l1: float) -
         l2=l2,
         l1=l1,
         deviance=run.deviance,
-        loss=run.ending.loss,
+        loss=run.result.loss,
         solver=run.solver,
-        status=run.ending.status,
-        n_iter=run.ending.n_iter,
-        grad_norm=run.ending.grad_norm,
+        status=run.result.status,
+        n_iter=run.result.n_iter,
+        grad_norm=run.result.grad_norm,
         encoder=sample.encoder,
         _family=sample.family,
         _features=sample.features,
@@ -169,19 +167,3 @@ def _check_settings(
         raise TypeError(f"intercept must be True or False, not {intercept!r}")
     if sample.X.shape[1] == 0 and not intercept:
         raise ValueError("X has no columns and there is no intercept, so there is nothing to fit")
-
-
-def _by_output(sample: Sample, result: Result) -> np.ndarray:
-    """The parameters with a row for each output, the intercept last."""
-    x = np.array(result.x, np.float64)
-    return x if sample.one_vs_rest else x.reshape(-1, sample.y[0].size).T
-
-
-def _worst(result: Result) -> Result:
-    """One result in plain numbers, standing for a batch by its total loss and its worst ending."""
-    return result._replace(
-        loss=float(np.sum(result.loss)),
-        grad_norm=float(np.max(result.grad_norm)),
-        n_iter=int(np.max(result.n_iter)),
-        status=Status(int(np.max(result.status))),
-    )

@@ -22,7 +22,7 @@ def label_array(y: Any, n_rows: int, *, softmax: bool) -> np.ndarray:
     """A label for each row, none missing; with `softmax` perhaps a row of class proportions."""
     if y is None or check.is_sparse(y):
         raise TypeError(f"y must be an array with a label for each row, not {type(y).__name__}")
-    if np.ma.is_masked(y):
+    if isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y):
         raise ValueError("y has masked entries; drop those rows first")
     labels = np.asarray(y)
     if labels.dtype.kind == "U" and not isinstance(y, np.ndarray):
@@ -129,9 +129,12 @@ def class_shares(y: np.ndarray) -> np.ndarray:
 
 
 def class_factors(
-    class_weight: Any, classes: np.ndarray, y: np.ndarray, weights: np.ndarray
+    class_weight: Any, classes: np.ndarray, y: np.ndarray, weights: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
-    """Each class's weight. `"balanced"` gives the classes equal totals and keeps the sum."""
+    """Each class's weight. `"balanced"` gives the classes equal totals and keeps the sum.
+
+    `labels` are all the caller's, those of rows without weight included.
+    """
     if isinstance(class_weight, str):
         if class_weight != "balanced":
             raise ValueError(unknown_name("class_weight", class_weight, ["balanced"]))
@@ -142,7 +145,7 @@ def class_factors(
         )
     names = classes.tolist()
     # A fold may lack a class, but a stray key beside a class without one is a slip.
-    stray = [key for key in class_weight if key not in names]
+    stray = [key for key in class_weight if key not in names and not np.any(labels == key)]
     if stray and any(name not in class_weight for name in names):
         raise ValueError(
             f"class_weight names {listing(stray)}, but y's labels are {listing(names)}"

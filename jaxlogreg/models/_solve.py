@@ -1,5 +1,6 @@
 """Running a solver on a sample."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -8,42 +9,63 @@ import numpy as np
 
 from jaxlogreg.models import _auto
 from jaxlogreg.models._input import Sample
+from jaxlogreg.models._units import Settings, with_constant_as_intercept, with_unit_targets
+from jaxlogreg.problems import Problem
 from jaxlogreg.problems._build import build
-from jaxlogreg.solvers import Result, minimize
+from jaxlogreg.solvers import Result, Status, minimize
+from jaxlogreg.solvers._solver import Solver
 
 
-def solve(
-    sample: Sample, solver: Any, *, l2: float, l1: float, intercept: bool, seed: int, **run: Any
-) -> Result:
-    """A result of NumPy values, with a leading axis for one class against the rest.
+def solve(sample: Sample, settings: Settings, solver: Solver | None = None) -> Result:
+    """By that solver, or else the automatic one.
 
-    `solver` is a `Solver`, or `None` for the automatic one. `run` has `tol`, `max_iter` and `x0`.
+    The result's `x` has a row an output and the intercept last, and the rest is plain numbers:
+    for one class against the rest, the total loss and the worst ending.
     """
-    model = {"l2": l2, "l1": l1, "intercept": intercept}
-    model |= {"weights": sample.weights, "offset": sample.offset}
+    if solver is not None:
+        return _run(sample, settings, solver)
+    return with_constant_as_intercept(functools.partial(with_unit_targets, _run), sample, settings)
+
+
+def _run(sample: Sample, settings: Settings, solver: Solver | None = None) -> Result:
+    model = {"l2": settings.l2, "l1": settings.l1, "intercept": settings.intercept}
+    data = {"weights": sample.weights, "offset": sample.offset, **model}
+    run: dict[str, Any] = {"tol": settings.tol, "max_iter": settings.max_iter}
+    run |= {} if solver is None else {"seed": settings.seed}
     with jax.enable_x64(True):
-        if sample.one_vs_rest:
-            return _one_vs_rest(sample, solver, model, run, seed)
-        if solver is None:
-            return _auto.solve_auto(sample.X, sample.y, sample.family, **model, **run)
-        return jax.device_get(minimize(_problem(sample, sample.y, model), solver, seed=seed, **run))
+        fit = _one_vs_rest if sample.one_vs_rest else _jointly
+        result = jax.device_get(fit(sample, solver, settings.start, data, run))
+    return result._replace(
+        x=np.array(result.x, np.float64),
+        loss=float(np.sum(result.loss)),
+        grad_norm=float(np.max(result.grad_norm)),
+        n_iter=int(np.max(result.n_iter)),
+        status=Status(int(np.max(result.status))),
+    )
 
 
-def _problem(sample: Sample, y: np.ndarray, model: dict[str, Any]) -> Any:
-    X = sample.X.astype(np.float64, copy=False)
-    return build(X, y, sample.family, single_use=True, **model)
+def _jointly(
+    sample: Sample, solver: Solver | None, start: Any, data: dict[str, Any], run: dict[str, Any]
+) -> Result:
+    x0 = None if start is None else start.T.ravel()
+    if solver is None:
+        result = _auto.solve_auto(sample.X, sample.y, sample.family, x0=x0, **data, **run)
+    else:
+        result = minimize(_problem(sample, sample.y, data), solver, x0=x0, **run)
+    return result._replace(x=np.asarray(result.x).reshape(-1, sample.y[0].size).T)
 
 
 def _one_vs_rest(
-    sample: Sample, solver: Any, model: dict[str, Any], run: dict[str, Any], seed: int
+    sample: Sample, solver: Solver | None, start: Any, data: dict[str, Any], run: dict[str, Any]
 ) -> Result:
     """A binary fit for each class, as one batch that shares the data."""
     Y = np.ascontiguousarray(sample.y.T)
     if solver is None:
-        return _auto.solve_auto_many(sample.X, Y, sample.family, **model, **run)
-    problem = _problem(sample, Y[0], model)
+        return _auto.solve_auto_many(sample.X, Y, sample.family, x0=start, **data, **run)
+    problem = _problem(sample, Y[0], data)
+    return jax.vmap(lambda y, x0: minimize(replace(problem, y=y), solver, x0=x0, **run))(Y, start)
 
-    def one_class(y: Any, x0: Any) -> Result:
-        return minimize(replace(problem, y=y), solver, seed=seed, **run | {"x0": x0})
 
-    return jax.device_get(jax.vmap(one_class)(Y, run["x0"]))
+def _problem(sample: Sample, y: np.ndarray, data: dict[str, Any]) -> Problem:
+    X = sample.X.astype(np.float64, copy=False)
+    return build(X, y, sample.family, single_use=True, **data)
