@@ -144,8 +144,9 @@ def _axes(
         l1 = float(str(np.asarray(problem.l1))) if l1 is None and problem.l1 is not None else l1
     elif l2 is not None or l1 is not None:
         raise ValueError("l2 and l1 apply to a Problem; put a function's penalty inside it")
-    if isinstance(seeds, int | np.integer):
-        raise TypeError(f"seeds must be a list: write seeds=range({seeds}) or seeds=[{seeds}]")
+    if seeds is None or isinstance(seeds, int | np.integer):
+        n = seeds or 1
+        raise TypeError(f"seeds must be a list: write seeds=range({n}) or seeds=[{seeds or 0}]")
     given = {"solvers": solvers, "l2": l2, "l1": l1, "seeds": seeds}
     axes = {name: _listed(name, 0 if axis is None else axis) for name, axis in given.items()}
     n_runs = int(np.prod([len(axis) for axis in axes.values()], dtype=object))

@@ -1,0 +1,57 @@
+import math
+from typing import NamedTuple
+
+import jax
+import pytest
+
+from jaxlogreg.sweeps import _batch
+
+pytest.register_assert_rewrite("tests.sweeps.cases")
+
+
+class Call(NamedTuple):
+    shape: tuple[int, int]
+    work: int  # Places in the tile times the turns allowed.
+    arguments: tuple
+    options: dict
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Every call that advances a tile."""
+    made, advance_tile = [], _batch.advance_tile
+
+    def recorded(*arguments, **options):
+        shape, n_turns = arguments[1].seed.shape, int(arguments[4])
+        made.append(Call(shape, math.prod(shape) * n_turns, arguments, options))
+        return advance_tile(*arguments, **options)
+
+    monkeypatch.setattr(_batch, "advance_tile", recorded)
+    return made
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The key of every run that is put into a batch."""
+    keys, init = [], _batch.Batch.__init__
+
+    def recorded(self, *arguments):
+        init(self, *arguments)
+        keys.extend(self.keys)
+
+    monkeypatch.setattr(_batch.Batch, "__init__", recorded)
+    return keys
+
+
+@pytest.fixture
+def compiled():
+    """The name of every program that JAX compiles."""
+    names = []
+
+    def listen(event, seconds, **details):
+        if event.endswith("backend_compile_duration"):
+            names.append(details["fun_name"])
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(listen)
