@@ -21,7 +21,7 @@ from jaxlogreg.cli._config_file import read_toml
 from jaxlogreg.cli._config_grid import choices, n_choices
 from jaxlogreg.data._options import Options
 from jaxlogreg.problems._families import find_family
-from jaxlogreg.problems._validate import count, number
+from jaxlogreg.problems._validate import count
 from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
 from jaxlogreg.sweeps._plan import MOST_RUNS
 
@@ -42,8 +42,8 @@ def _penalty(value: Any) -> Any:
         elif isinstance(each, str):
             if not _PER_ROW.fullmatch(each):
                 raise ValueError(f'write a number without quotes, or "1/n", not "{each}"')
-        elif each is not None:
-            number("a penalty", each)
+        elif isinstance(each, bool) or not isinstance(each, int | float) or not each >= 0:
+            raise ValueError(f"a penalty must be a number from 0, not {each!r}")
     n_choices("the penalty", value)
     return value
 

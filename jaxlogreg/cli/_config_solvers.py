@@ -1,5 +1,6 @@
 """From a config's `[[solvers]]` tables to the list of solvers that they stand for."""
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ def expand_solvers(tables: Iterable[Mapping[str, Any]]) -> list[Solver]:
     """A solver for each combination of each table's settings. A repeated one counts once."""
     solvers: dict[str, Solver] = {}
     for position, table in enumerate(tables, 1):
-        for name in choices("name", table["name"]):
+        for name in map(str, choices("name", table["name"])):
             settings = {key: value for key, value in table.items() if key != "name"}
             parameters = _parameters(name)
             whole = frozenset(k for k, p in parameters.items() if "int" in str(p.annotation))
@@ -49,8 +50,9 @@ def expand_solvers(tables: Iterable[Mapping[str, Any]]) -> list[Solver]:
     return list(solvers.values())
 
 
-def _parameters(name: Any) -> Mapping[str, inspect.Parameter]:
-    return inspect.signature(type(named_solver(str(name)))).parameters
+@functools.cache
+def _parameters(name: str) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(type(named_solver(name))).parameters
 
 
 def _solver(name: str, settings: dict[str, Any]) -> Solver:
@@ -83,7 +85,7 @@ def _setting(key: str, value: Any) -> Any:
     rest = dict(value)
     if "schedule" in rest:
         return _schedule(rest.pop("schedule"), rest)
-    name = rest.pop("name")
+    name = str(rest.pop("name"))
     if key != "line_search":
         return _solver(name, rest)
     search = type(as_line_search(name))

@@ -56,7 +56,8 @@ def publish(findings: "Findings") -> None:
     for case in findings.cases:
         console.print(f"\n{case.title}: each solver's best setting", style="bold")
         table = ranked_table(findings, case, case.leaders)
-        console.print(_terminal_table(table.drop(columns=_PAGE_ONLY, errors="ignore")))
+        table = table.drop(columns=_PAGE_ONLY, errors="ignore")
+        console.print(_terminal_table(table.rename(columns={"iterations": "iters"})))
     if len(findings.ranking.drop_duplicates(CASE)) > 1:
         winners = winners_table(findings)
         more = f", the first {_MOST_CASES}" if len(winners) > _MOST_CASES else ""

@@ -67,8 +67,6 @@ def sweep(
     the grid is widened computes only the new runs.
     """
     from jaxlogreg.cli._config import load_config
-    from jaxlogreg.cli._config_plan import prepare
-    from jaxlogreg.sweeps import run_plans
 
     path = find_config(config)
     out = out or Path("out") / path.stem
@@ -76,6 +74,11 @@ def sweep(
         settings = load_config(path)
     settings = settings.model_copy(update={"dtype": dtype or settings.dtype})
     start_jax(device, settings.dtype)
+
+    # Only now, so that a mistake in the config is told without waiting for these.
+    from jaxlogreg.cli._config_plan import prepare
+    from jaxlogreg.sweeps import run_plans
+
     with _blaming(path):
         prepared = prepare(settings, path.parent)
     with _cluster(scheduler) as client:
@@ -102,6 +105,7 @@ def _introduce(prepared: "Prepared", out: Path) -> None:
 
 def _finish(out: Path, prepared: "Prepared", n_runs: int, timing: float) -> None:
     from rich.console import Console
+    from rich.live import Live
     from rich.text import Text
 
     from jaxlogreg.report._measure import measure
@@ -110,8 +114,12 @@ def _finish(out: Path, prepared: "Prepared", n_runs: int, timing: float) -> None
     if earlier := len(findings.runs) - n_runs:
         click.echo(f"The report includes {earlier:,} runs of an earlier grid in {out}.", err=True)
     # Redrawn only when told to, since a spinner's thread would disturb the timings.
-    with Console(stderr=True).status("", refresh_per_second=1e-3) as status:
-        measure(findings, prepared.subjects, timing, lambda doing: status.update(Text(doing)))
+    with Live(console=Console(stderr=True), auto_refresh=False, transient=True) as line:
+
+        def announce(doing: str) -> None:
+            line.update(Text(f"{doing} ..."), refresh=True)
+
+        measure(findings, prepared.subjects, timing, announce)
     publish(findings)
 
 

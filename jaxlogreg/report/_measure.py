@@ -1,4 +1,4 @@
-"""Making the measurements that a report needs beside the runs. It takes the data; drawing won't."""
+"""Measuring, with the data at hand, what a report needs beside the runs."""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +15,7 @@ from jaxlogreg.report._curves import measure_curves
 from jaxlogreg.report._findings import Findings
 from jaxlogreg.report._paths import extent, leading_paths
 from jaxlogreg.report._ranking import CASE, Case, case_key
-from jaxlogreg.report._timing import machine, time_alone
+from jaxlogreg.report._timing import compile_all, machine, time_alone
 from jaxlogreg.solvers import Result, Solver, minimize
 
 _REFERENCE_TOL = 1e-11
@@ -62,23 +62,23 @@ def measure(
         for case in findings.cases:
             _contours(findings, case, subjects[case.problem])
             _test_curves(findings, case, subjects[case.problem])
-            for row in case.leaders.itertuples() if seconds else ():
-                announce(f"timing {row.setting}")
-                _timing(findings, case, row, subjects[case.problem], seconds)
+            if seconds:
+                _timings(findings, case, subjects[case.problem], seconds, announce)
     finally:
         findings.measured.save()
 
 
 def reference(subject: Subject, l2: float, l1: float) -> Result:
     """The optimum in float64, whatever the sweep's precision, to a far finer tolerance."""
-    problem, bounds = jax.device_get(subject.problem), subject.options["bounds"]
+    problem, bounds = subject.problem, subject.options["bounds"]
+    weights, offset = jax.device_get((problem.weights, problem.offset))
     X = subject.X.astype(problem.dtype, copy=False).astype(np.float64, copy=False)
     model = (X, np.asarray(problem.y, np.float64), problem.family)
     rest: dict[str, Any] = {
         "l2": l2,
         "l1": l1,
-        "weights": problem.weights,
-        "offset": problem.offset,
+        "weights": weights,
+        "offset": offset,
         "intercept": problem.intercept,
     }
     with jax.enable_x64(True):
@@ -89,26 +89,43 @@ def reference(subject: Subject, l2: float, l1: float) -> Result:
         return jax.device_get(minimize(build(*model, **rest), solver, bounds=bounds, **limits))
 
 
-def _timing(findings: Findings, case: Case, row: Any, subject: Subject, seconds: float) -> None:
-    stored = findings.timing(case, row)
-    if (
-        stored
-        and stored["machine"] == machine()
-        and (stored["finished"] or seconds <= stored["budget"])
-    ):
-        return
-    # A folder keeps the runs of settings that its config has since dropped.
-    if row.solver_index >= len(subject.solvers) or row.status == "diverged":
-        return
-    problem, solver = subject.penalised(case.l2, case.l1), subject.solvers[row.solver_index]
+def _timings(
+    findings: Findings,
+    case: Case,
+    subject: Subject,
+    seconds: float,
+    announce: Callable[[str], object],
+) -> None:
+    problem = subject.penalised(case.l2, case.l1)
+    rows = [
+        row
+        for row in case.leaders.itertuples()
+        # A folder keeps the runs of settings that its config has since dropped.
+        if row.solver_index < len(subject.solvers)
+        and row.status != "diverged"
+        and not _will_do(findings.timing(case, row), seconds)
+    ]
 
-    def run(limit: int) -> Result:
-        return minimize(problem, solver, seed=row.seed, **{**subject.options, "max_iter": limit})
+    def run(row: Any, limit: int) -> Result:
+        options = {**subject.options, "max_iter": limit}
+        return minimize(problem, subject.solvers[row.solver_index], seed=row.seed, **options)
 
-    n_iter = int(case.runs.at[row.run, "n_iter"])
-    record = time_alone(run, n_iter, subject.options["max_iter"], seconds)
-    findings.measured.put("timings", case.key, row.setting, row.seed, record=record)
-    findings.measured.save()
+    calls = [functools.partial(run, row) for row in rows]
+    announce("compiling the solvers to time")
+    for row, call, first_call in zip(rows, calls, compile_all(calls), strict=True):
+        announce(f"timing {row.setting}")
+        n_iter = int(case.runs.at[row.run, "n_iter"])
+        record = time_alone(call, n_iter, subject.options["max_iter"], seconds)
+        record["first_call"] = first_call
+        findings.measured.put("timings", case.key, row.setting, row.seed, record=record)
+        findings.measured.save()
+
+
+def _will_do(stored: dict[str, Any] | None, seconds: float) -> bool:
+    """Whether a stored timing is this machine's, and went as far as a new one would."""
+    if stored is None or stored["machine"] != machine():
+        return False
+    return stored["finished"] or seconds <= stored["budget"]
 
 
 def _contours(findings: Findings, case: Case, subject: Subject) -> None:
@@ -132,17 +149,12 @@ def _test_curves(findings: Findings, case: Case, subject: Subject) -> None:
     test = subject.test
     if test is None or "test_auc" not in case.ranking or case.ranking["test_auc"].isna().all():
         return
-    put = functools.partial(findings.measured.put, "curves", case.key)
     for name, x in findings.tested_points(case).items():
         if findings.measured.get("curves", case.key, name) is None:
             scores = np.asarray(_predictor(test, np.asarray(x, test.dtype)))
             if np.isfinite(scores).all():
-                put(
-                    name,
-                    record=measure_curves(
-                        *jax.device_get((test.y, scores, test.weights))
-                    )._asdict(),
-                )
+                curves = measure_curves(np.asarray(test.y), scores, np.asarray(test.weights))
+                findings.measured.put("curves", case.key, name, record=curves._asdict())
 
 
 @jax.jit

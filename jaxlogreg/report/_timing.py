@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxlogreg.solvers import Result
 # A short run is repeated, and its least time taken, until this much time or these repeats pass.
 _ENOUGH_SECONDS = 0.03
 _MOST_REPEATS = 5
+_COMPILING_THREADS = 2  # Each call holds a run's memory, so not one for every core.
 _EVERY_ITERATION_UP_TO = 12
 _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 
@@ -27,19 +29,27 @@ def machine() -> str:
     return f"{device}, {platform.machine()} host with {cores}, JAX {jax.__version__}"
 
 
+def compile_all(runs: list[Callable[[int], Result]]) -> list[float]:
+    """Call each `run` for no iterations, and return the seconds that each took.
+
+    XLA compiles outside Python's lock, so a second thread saves up to half of the wait.
+    """
+    with ThreadPoolExecutor(_COMPILING_THREADS) as pool:
+        return list(pool.map(lambda run: _timed(run, 0)[0], runs))
+
+
 def time_alone(
     run: Callable[[int], Result], n_iter: int, max_iter: int, budget: float
 ) -> dict[str, Any]:
     """Time `run(limit)` for growing limits on its iterations, for about `budget` seconds at most.
 
     Each point is a whole call, stopped early, so no time is inferred from another. The limit is
-    no part of the compiled program, which a first call without iterations prepares.
+    no part of the compiled program, which `compile_all` must have prepared.
 
     Args:
         n_iter: the iterations that the run took in the sweep.
         max_iter: the sweep's own limit, which the last call gets.
     """
-    first_call, _ = _timed(run, 0)
     points: list[tuple[int, float, float]] = []
     spent, finished, converged = 0.0, False, False
     for limit in _limits(n_iter):
@@ -62,7 +72,6 @@ def time_alone(
     return {
         "machine": machine(),
         "budget": budget,
-        "first_call": first_call,
         "n_iter": iterations,
         "seconds": least_times,
         "loss": losses,

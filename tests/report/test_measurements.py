@@ -45,14 +45,15 @@ def solver(monkeypatch):
 
 
 def test_each_point_is_a_call_of_its_own_without_compilation(solver):
+    assert _timing.compile_all([solver]) == [pytest.approx(50.001)]
     timing = _timing.time_alone(solver, 64, 1000, budget=100)
     assert timing["finished"] and timing["converged"] and timing["n_iter"][-1] == 64
     np.testing.assert_allclose(timing["seconds"], 0.001 + 0.1 * np.array(timing["n_iter"]))
-    assert timing["first_call"] == pytest.approx(50.001)
 
 
 @pytest.mark.parametrize(("budget", "finished"), [(3, False), (9, True)])
 def test_timing_keeps_to_its_budget_and_favours_the_end(solver, budget, finished):
+    _timing.compile_all([solver])
     timing = _timing.time_alone(solver, 64, 1000, budget)
     assert timing["finished"] == timing["converged"] == finished
     assert solver.clock[0] - 50 <= budget
