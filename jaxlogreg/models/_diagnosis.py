@@ -92,7 +92,7 @@ class Examiner:
             rest = decompose(Weighted(design, ~separated[..., None] * margins.signs))
             free = rest.undetermined(combinations(y))
             free &= ~dependent | self._beyond_aliasing(rest)
-            flags[free], separating = SEPARATED, free.any(axis=0)
+            flags[free], separating = SEPARATED, free.sum(axis=0) > 0
         return Diagnosis(
             flags=flags,
             rank=rank,

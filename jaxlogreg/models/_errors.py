@@ -60,7 +60,7 @@ class Estimate:
         if z.ndim == 1:
             return np.where(separated[:, 0], 0, z), ~separated[:, 0]
         z[np.nonzero(separated)[0], margins_of(self.family, self.y).others[separated]] = -np.inf
-        return z, ~separated.all(axis=1)
+        return z, np.sum(~separated, axis=1) > 0
 
     def _curvature_roots(self, z: np.ndarray, active: np.ndarray, *, observed: bool) -> np.ndarray:
         """For each row an `F` with `FᵀF = v ℓ″`, or unless `observed` its expectation."""

@@ -79,10 +79,10 @@ def prepare(
     repeats = check.row_weights(weights, n_rows, np.float64).copy()
     classes = None
     if softmax or family.name == "binomial":
-        y = label_array(y, n_rows, softmax=softmax)
-        kept = _kept_rows(repeats, y, class_weight)
+        labels = label_array(y, n_rows, softmax=softmax)
+        kept = _kept_rows(repeats, labels, class_weight)
         classes, y = encode_labels(
-            take(y, kept),
+            take(labels, kept),
             positive,
             softmax=softmax and multiclass != "ovr",
             many=softmax or many_classes,
@@ -95,7 +95,8 @@ def prepare(
         y = _measurements(y, family, n_rows, kept)
     weights = repeats = take(repeats, kept)
     if classes is not None and class_weight is not None:
-        y, weights = _weigh_classes(y, repeats, class_factors(class_weight, classes, y, repeats))
+        factors = class_factors(class_weight, classes, y, repeats, labels)
+        y, weights = _weigh_classes(y, repeats, factors)
     with np.errstate(over="ignore"):
         if not np.isfinite(weights.sum()):
             raise ValueError("the weights add up to more than float64 holds; divide them all")

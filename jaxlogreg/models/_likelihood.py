@@ -67,7 +67,7 @@ def null_deviance(
         return deviance(family, y, weights, _least_loss(family, mean, np.ones(1)))
     elif intercept:
         z = _best_shift(family, z, y, weights / weights.sum())
-    return deviance(family, y, weights, np.average(_rowwise.losses(family, z, y), 0, weights))
+    return deviance(family, y, weights, weights @ _rowwise.losses(family, z, y) / weights.sum())
 
 
 def _best_shift(family: Family, z: np.ndarray, y: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -104,8 +104,8 @@ class Model:
     def predictor(self, X: Any, offset: Any = None) -> np.ndarray:
         """The linear predictor: `(n,)`, or `(n, K)` with several classes.
 
-        A DataFrame's columns are matched by name. Without `offset` it is zero, also for a model
-        that was fitted with one.
+        A DataFrame's columns are matched by name and encoded; an array must hold `features`.
+        The offset is zero unless given, also for a model that was fitted with one.
         """
         z = self._columns(X) @ self.coef.T + self.intercept
         if offset is None:

@@ -60,7 +60,7 @@ def decompose(matrix: Weighted) -> Spectrum:
     root, null = basis[:, strong] / np.sqrt(values[strong]), basis[:, ~strong]
     if null.size:
         root, null = _refine(matrix, root, null, RANK_TOLERANCE**2 * largest)
-    unit_null = np.zeros((m * p, np.sum(~live)))
+    unit_null = np.zeros((m * p, int(np.sum(~live))))
     unit_null[~live, np.arange(unit_null.shape[1])] = 1
     unit_null = np.hstack([null * units[:, None], unit_null])
     # Noise in an uninvolved column would be magnified by its offset or by an outlier in it.

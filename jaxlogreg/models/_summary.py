@@ -11,6 +11,7 @@ from scipy import special
 
 from jaxlogreg.models._evidence import ALIASED, FLAGS, SEPARATED
 from jaxlogreg.models._input import term_names
+from jaxlogreg.models._messages import NO_RESIDUAL
 from jaxlogreg.models._model import Model
 
 _RATIOS = {"logit": "odds_ratio", "log": "rate_ratio"}  # What exp(coef) means under each link.
@@ -150,6 +151,8 @@ def _notes(model: Model, table: pd.DataFrame, robust: bool, level: float) -> lis
     notes = list(model._evidence.notes)
     if model.classes is not None and _has_contrasts(model):
         notes.append(f"Each class is compared with the first, {model.classes.tolist()[0]!r}.")
+    if (table["std_err"].isna() & (table["note"] == "")).any() and NO_RESIDUAL not in notes:
+        notes.append("Some standard errors are missing: the information is numerically singular.")
     if table["std_err"].notna().any():
         source = "the sandwich estimator (HC0)" if robust else "the Fisher information"
         notes.append(f"Standard errors are from {source}; intervals cover {100 * level:g}%.")

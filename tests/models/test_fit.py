@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.special import expit, logit
 from sklearn import linear_model
+from sklearn.metrics import mean_tweedie_deviance
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import GD, Newton
@@ -69,6 +70,23 @@ def test_the_scale_of_a_measurement_does_not_matter(data, scale):
     plain = jl.fit(data.X, data.gaussian, family="gaussian")
     scaled = jl.fit(data.X, data.gaussian * scale, family="gaussian")
     assert_allclose([*scaled.coef, *scaled.std_err], np.r_[plain.coef, plain.std_err] * scale, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("family", "penalty", "intercept"),
+    [("gaussian", "l1", True), ("poisson", "l1", True), ("poisson", "l2", False)],
+)
+def test_penalties_are_in_the_users_units(data, family, penalty, intercept):
+    y = getattr(data, family) * 7.0
+    model = jl.fit(
+        data.X, y, family=family, offset=data.offset, intercept=intercept, **{penalty: 0.3}
+    )
+    fitted, w = model.predict(data.X, data.offset), model.coef
+    gradient = data.X.T @ (fitted - y) / 200 + 0.3 * (np.sign(w) if penalty == "l1" else w)
+    assert_allclose(gradient, 0, atol=1e-6)
+    assert not intercept or fitted.mean() == pytest.approx(y.mean())
+    deviances = mean_tweedie_deviance(y, fitted, power=int(family == "poisson"))
+    assert model.deviance == pytest.approx(200 * deviances)
 
 
 def test_large_counts_converge(data):

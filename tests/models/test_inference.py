@@ -155,10 +155,7 @@ def test_errors_are_right_for_badly_scaled_and_offset_columns(data, family, form
 
 def test_errors_are_right_for_nearly_dependent_columns(data):
     mixing = np.array([[1, 1, 0], [0, 2.0**-19, 0], [0, 0, 1]])
-    plain, awkward = (
-        jl.fit(data.X, data.binomial),
-        jl.fit(data.X @ mixing, data.binomial, tol=1e-12),
-    )
+    plain, awkward = jl.fit(data.X, data.binomial), jl.fit(data.X @ mixing, data.binomial)
     assert_allclose(awkward.std_err[1:] * [2.0**-19, 1, 1], plain.std_err[1:], 1e-6)
 
 

@@ -1,4 +1,5 @@
 import copy
+import errno
 import json
 import os
 import pickle
@@ -75,7 +76,7 @@ def test_a_pickle_or_copy_is_whole_and_holds_no_rows(data):
 
 def test_a_failed_save_keeps_the_old_file(T, tmp_path, monkeypatch):
     def full_disk(_):
-        raise OSError("No space left on device")
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     (tmp_path / "model.json").write_text("old")
     model = jl.fit(*T)
