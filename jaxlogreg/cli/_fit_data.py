@@ -38,7 +38,7 @@ def _builtin(
     name: str, test: str | None, test_fraction: float | None, seed: int, options: dict[str, Any]
 ) -> tuple[data.Dataset, data.Dataset | None]:
     for option, value in (options | {"test": test}).items():
-        if value not in (None, False, (), []) and option != "standardize":
+        if value is not False and value not in (None, (), []) and option != "standardize":
             raise ValueError(f"--{option.replace('_', '-')} is for files, not the built-in {name}")
     whole = data.builtin(name)
     train, held_out = (

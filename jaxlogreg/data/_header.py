@@ -44,7 +44,7 @@ def _n_filled(row: Record) -> int:
 
 
 def _looks_like_data(row: Record, numeric: list[int], filled: int, width: int) -> bool:
-    if _is_comment(row) or len(row.cells) <= max(numeric, default=width - 2):
+    if _is_comment(row, width) or len(row.cells) <= max(numeric, default=width - 2):
         return False
     cells = [row.cells[j] for j in numeric if not is_missing(row.cells[j])]
     if not cells:
@@ -52,17 +52,17 @@ def _looks_like_data(row: Record, numeric: list[int], filled: int, width: int) -
     return all(map(is_number, cells))
 
 
-def _is_comment(row: Record) -> bool:
-    return row.cells[0] == "#" or row.cells[0].startswith("# ")
+def _is_comment(row: Record, width: int) -> bool:
+    return (row.cells[0] == "#" and len(row.cells) != width) or row.cells[0].startswith("# ")
 
 
 def _fullest(above: list[Record], width: int) -> int | None:
     """Of the rows above the data, the one that names most columns; after a gap, the later."""
     best, most = None, max(width / 2, min(width - 0.5, 1))
     for i, row in enumerate(above):
-        cells = _uncommented(row.cells)
+        cells = _uncommented(row.cells, width)
         n_names = len({cell.strip() for cell in cells} - {""})
-        if _is_comment(row) and (len(cells) != width or i < len(above) - 1):
+        if _is_comment(row, width) and (len(cells) != width or i < len(above) - 1):
             continue
         if _n_filled(row) > width + 1 and i < len(above) - 1:
             continue  # A sentence, split at its blanks or commas.
@@ -72,13 +72,13 @@ def _fullest(above: list[Record], width: int) -> int | None:
         ):
             best, most = i, min(n_names, width)
     if best is None and _n_filled(above[-1]) > 1 and len(above[-1].cells) == width:
-        return None if _is_comment(above[-1]) else len(above) - 1
+        return None if _is_comment(above[-1], width) else len(above) - 1
     return best
 
 
-def _uncommented(cells: list[str]) -> list[str]:
+def _uncommented(cells: list[str], width: int) -> list[str]:
     """NumPy's `savetxt` writes the header as a comment."""
-    if cells[0] == "#" and len(cells) > 1:
+    if cells[0] == "#" and len(cells) > width:
         return cells[1:]
     return [cells[0].removeprefix("# "), *cells[1:]]
 
@@ -132,9 +132,7 @@ def _names_like_data(rows: list[Record], numeric: list[int], known: Collection[s
 
 def column_names(cells: list[str], width: int, body: list[Record], separator: str) -> list[str]:
     """The header's names, one for each column; empty where a column has none."""
-    if separator == " " or cells[0] != "#":
-        cells = _uncommented(cells)
-    names = [tidy(cell) for cell in cells]
+    names = [tidy(cell) for cell in _uncommented(cells, width)]
     while len(names) > width and not names[-1]:
         names.pop()
     # R's `write.table` puts no name above the row names.
