@@ -1,6 +1,7 @@
 """A hand-written derivative beside a reference at every probe, with a tolerance for each entry."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,11 @@ class Comparison:
         return np.array([probe.where == FAR for probe in self.probes], bool)
 
     @property
+    def known(self) -> np.ndarray:
+        """For each probe, whether the reference is finite."""
+        return np.isfinite(self.expected).all(axis=(1, 2))
+
+    @cached_property
     def excess(self) -> np.ndarray:
         """Each difference in units of what is allowed: above 1 is wrong, infinite not a number."""
         difference = np.abs(self.yours - self.expected)

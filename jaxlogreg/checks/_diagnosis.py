@@ -97,7 +97,8 @@ def _intercept_at_other_end(comparison: Comparison, loss: Loss) -> list[Finding]
     for shift in (width,) if problem else (width, -width):
         for reads_too in (True, False):
             moved = comparison.of(partial(_moved, hand, shift, reads_too))
-            if not replace(moved, slack=moved.tolerance).fails.any():
+            left = replace(moved, slack=moved.tolerance).excess.max()
+            if left <= min(1, comparison.excess.max() / _CLEARLY):
                 yours, right = ("first", "last") if shift > 0 else ("last", "first")
                 message = (
                     f"{hand.name} has the intercept at the other end: it "

@@ -25,25 +25,29 @@ class Estimate(NamedTuple):
 
 def noise(function: Function, x: np.ndarray, direction: np.ndarray) -> Any:
     """The rounding error of `function` beside `x`, from fourth differences (Moré and Wild)."""
-    points = [x + k * _NOISE_SPACING * direction for k in range(1, 9)]
-    values = np.array(np.broadcast_arrays(*map(function, points)))
-    spread = np.abs(np.diff(values, 4, axis=0)).max(axis=0) / np.sqrt(70)  # 70 = Σ C(4, k)²
-    return np.where(np.isfinite(spread), spread, 0)
+    return _roughness(_samples(function, x, direction))
 
 
 class Differences:
-    """Derivatives at `x` of a function with scalar or array values."""
+    """Derivatives at `x` of a function with scalar or array values.
+
+    `eps` is the function's least relative error, and `zoom` shortens every step.
+    """
 
     def __init__(
-        self, function: Function, x: np.ndarray, direction: np.ndarray, eps: float
+        self, function: Function, x: np.ndarray, direction: np.ndarray, eps: float, zoom: float = 1
     ) -> None:
-        self._function, self._x = function, x
+        self._function, self._x, self._zoom = function, x, zoom
         self._value = function(x)
-        size = np.fmax(np.abs(self._value), np.abs(function(x + direction / 10)))
-        self.noise = np.maximum(noise(function, x, direction), eps * size)
+        size = np.fmax(np.abs(self._value), np.abs(function(x + zoom * direction / 10)))
+        samples = _samples(function, x, zoom * direction)
+        rough = _roughness(samples)
+        self.noise = np.maximum(rough, eps * size)
+        # Far above rounding and not small beside the trend: it oscillates too fast to follow.
+        self._lost = (rough > 1000 * eps * size) & (rough > np.ptp(samples, axis=0) / 1000)
         relative = np.ravel(self.noise / size)
         relative = relative[np.isfinite(relative)]
-        self._eps = np.median(relative) if relative.size else eps
+        self.eps = float(np.median(relative)) if relative.size else eps
 
     def change(self, step: np.ndarray) -> Any:
         return self._function(self._x + step) - self._value
@@ -55,21 +59,39 @@ class Differences:
             ahead, behind = self.change(h * v), self.change(-h * v)
             return (ahead - behind) / (2 * h), (ahead + behind) / h, self.noise / h
 
-        return _best(_extrapolations(quotients, 16 * self._eps ** (1 / 4)))
+        return self._limit(quotients, 16 * self.eps ** (1 / 4))
 
     def curvature(self, u: np.ndarray, v: np.ndarray) -> Estimate:
         """The second derivative along `u` and `v`."""
 
         def quotients(h: float) -> tuple[Any, Any, Any]:
-            f = [self._function(self._x + h * step) for step in (u + v, u - v, v - u, -u - v)]
-            return (f[0] - f[1] - f[2] + f[3]) / (4 * h * h), 0.0, self.noise / h**2
+            ahead, behind = self.change(h * (u + v)), self.change(-h * (u + v))
+            across = self.change(h * (u - v)) + self.change(h * (v - u))
+            gap = self.change(2 * h * (u + v)) - self.change(-2 * h * (u + v))
+            gap, area = gap - 2 * (ahead - behind), 4 * h * h
+            return (ahead + behind - across) / area, gap / area, self.noise / h**2
 
-        return _best(_extrapolations(quotients, 16 * self._eps ** (1 / 5)))
+        return self._limit(quotients, 16 * self.eps ** (1 / 5))
+
+    def _limit(self, quotients: Callable[[float], Any], first_step: float) -> Estimate:
+        best = _best(_extrapolations(quotients, self._zoom * min(first_step, 0.5)))
+        # Long steps over an oscillation may agree by chance. A short one does not join them.
+        short, _, rounding = quotients(self._zoom * _NOISE_SPACING)
+        error = np.fmax(best.error, np.abs(short - best.value) - 10 * rounding)
+        return best._replace(error=np.where(self._lost, np.inf, error))
+
+
+def _samples(function: Function, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    return np.array([function(x + k * _NOISE_SPACING * direction) for k in range(1, 9)])
+
+
+def _roughness(samples: np.ndarray) -> np.ndarray:
+    spread = np.abs(np.diff(samples, 4, axis=0)).max(axis=0) / np.sqrt(70)  # 70 = Σ C(4, k)²
+    return np.where(np.isfinite(spread), spread, 0)
 
 
 def _extrapolations(quotients: Callable[[float], Any], h: float) -> Iterator[tuple[Estimate, Any]]:
     """Richardson's estimate at each of a falling series of steps, with its rounding error."""
-    h = min(h, 0.5)
     coarse, coarse_gap, _ = quotients(h)
     previous = None
     for _ in range(_MOST_STEPS):

@@ -39,7 +39,10 @@ def factor_and_penalty(comparison: Comparison, loss: Loss) -> list[Finding]:
     """A factor on the data's term alone, which is how a sum for a mean usually arrives."""
     if comparison.hand.layout.size == 1:  # Any line is a multiple of another plus one of x.
         return []
-    for terms in _candidates(comparison, loss, _factor_despite_ridge(comparison)):
+    rough = _factor_despite_ridge(comparison)
+    if isclose(rough, 1, rel_tol=_SAME / 4):
+        return []
+    for terms in _candidates(comparison, loss, rough):
         if not (fitted := _fit(comparison, terms, free_factor=True)):
             continue
         factor, terms = fitted
@@ -90,9 +93,12 @@ def _fit(
     sizes = np.linalg.lstsq(design / norms, target)[0] / norms
     factor = float(sizes[-1]) if free_factor else 1.0
     terms = [term._replace(size=float(size)) for term, size in zip(terms, sizes, strict=False)]
-    # A factor that could as well be 0 or 1 is not the mistake.
+    if not _explains(comparison, factor, terms):
+        return None
+    # A factor that could as well be 0 or 1 is not the mistake, nor is a term that can be spared.
     idle = free_factor and any(_explains(comparison, other, terms) for other in (0, 1))
-    return (factor, terms) if _explains(comparison, factor, terms) and not idle else None
+    spare = len(terms) > 1 and any(_explains(comparison, factor, [term]) for term in terms)
+    return None if idle or spare else (factor, terms)
 
 
 def _misses(comparison: Comparison, factor: float, terms: list[Term]) -> np.ndarray:
@@ -103,7 +109,7 @@ def _misses(comparison: Comparison, factor: float, terms: list[Term]) -> np.ndar
 
 def _explains(comparison: Comparison, factor: float, terms: list[Term]) -> bool:
     # A cause must also remove most of the discrepancy, or a slight one would fit any cause.
-    limit = min(_FIT_LENIENCE, comparison.excess.max() / 4) if abs(factor - 1) < 0.1 else np.inf
+    limit = comparison.excess.max() / 4 if abs(factor - 1) < 0.1 else np.inf
     return bool(_misses(comparison, factor, terms).max() <= min(limit, _FIT_LENIENCE))
 
 

@@ -12,6 +12,7 @@ MOST_ENTRIES = 300  # Up to this many parameters, work may be done for each of t
 _N_DIRECTIONS = 2
 _N_NEAR = 3
 _OVERFLOW = 1000  # Enough to carry a predictor past 710, where exp overflows.
+_NEGLIGIBLE = 1e-12
 _SHRINKS = 4.0 ** -np.arange(24)
 
 
@@ -20,6 +21,7 @@ class Probe:
     where: str
     x: np.ndarray
     distance: float = 0.0  # Of a far probe, in the survey's units.
+    zoom: float = 1.0  # Below 1 where the loss changes faster than it does around x.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,10 @@ class Survey:
     skipped: list[Probe]
     units: np.ndarray
     directions: np.ndarray
+
+    @property
+    def start(self) -> np.ndarray:
+        return self.probes[0].x
 
     @property
     def typical(self) -> Probe:
@@ -56,13 +62,15 @@ def survey(loss: Loss, x: np.ndarray, rng: np.random.Generator) -> Survey:
         step = units * draw()
         return step * reach(step)
 
+    directions = np.stack([direction() for _ in range(_N_DIRECTIONS)], axis=1)
+    plain = np.minimum(3 * sizes, _OVERFLOW * units) * draw()
     outermost = _OVERFLOW * units * draw()
-    probes = [Probe(GIVEN, x), *(Probe(NEAR, x + direction() / 3) for _ in range(_N_NEAR))]
-    probes += [Probe(ZERO, zero)] if x.any() else []
-    far = (x + 5 * direction(), x + 3 * sizes * draw(), outermost, -outermost)
+    near = [_sturdy(loss, x + direction() / 3) for _ in range(_N_NEAR)]
+    probes = [Probe(GIVEN, x), *(Probe(NEAR, point) for point in near)]
+    probes += [Probe(ZERO, zero, zoom=_zoom_at_zero(loss, x, directions[:, 0]))] if x.any() else []
+    far = (x + 5 * direction(), x + plain, outermost, -outermost)
     probes += [Probe(FAR, point, float(np.max(np.abs(point - x) / units))) for point in far]
     inside = [probe for probe in probes if _is_inside(loss, probe)]
-    directions = np.stack([direction() for _ in range(_N_DIRECTIONS)], axis=1)
     return Survey(inside, [probe for probe in probes if probe not in inside], units, directions)
 
 
@@ -74,7 +82,28 @@ def _reach(loss: Loss, x: np.ndarray, value: float, limit: float, step: np.ndarr
     return 1.0
 
 
+def _zoom_at_zero(loss: Loss, x: np.ndarray, direction: np.ndarray) -> float:
+    """Units found where a model is saturated are far too long at zero."""
+    value = loss(0 * x)
+    if not abs(value) > _NEGLIGIBLE * abs(loss(x)):
+        return 1.0
+    return _reach(loss, 0 * x, value, abs(value), direction)
+
+
+def is_fragile(loss: Loss, x: np.ndarray) -> bool:
+    """Whether the loss breaks down within twice the point's distance from zero.
+
+    A loss such as log(1 − μ) loses its digits well before it turns infinite. If it is still
+    finite twice as far out, half of them are left.
+    """
+    return bool(np.isnan(loss(2 * x)))
+
+
+def _sturdy(loss: Loss, x: np.ndarray) -> np.ndarray:
+    """`x`, moved towards zero if the loss is fragile there and that helps."""
+    points = (share * x for share in (1, 1 / 2, 1 / 4))
+    return next((p for p in points if not (np.isnan(loss(p)) or is_fragile(loss, p))), x)
+
+
 def _is_inside(loss: Loss, probe: Probe) -> bool:
-    # A loss such as log(1 − μ) loses its digits well before it turns infinite. If it is still
-    # finite twice as far out, half of them are left.
-    return not np.isnan(loss(probe.x) + (loss(2 * probe.x) if probe.where == FAR else 0))
+    return not (np.isnan(loss(probe.x)) or (probe.where == FAR and is_fragile(loss, probe.x)))

@@ -1,5 +1,7 @@
 """Right derivations must raise no alarm, however they are written or scaled."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -64,7 +66,11 @@ def test_a_textbook_loss_is_not_probed_where_it_loses_its_digits(model):
 
     for seed, xp in enumerate([jnp, np, np, np]):
         report = jl.check_derivatives(
-            lambda w, xp=xp: loss(w, xp), m.x, grad=m.data_grad, hessian=m.data_hessian, seed=seed
+            jax.jit(partial(loss, xp=xp)) if xp is jnp else partial(loss, xp=xp),
+            m.x,
+            grad=m.data_grad,
+            hessian=m.data_hessian,
+            seed=seed,
         )
         assert report.ok, report
         assert "Skipped" in str(report)
@@ -124,6 +130,7 @@ def test_pytrees(model):
     def split(g):
         return {"weights": g[:3], "bias": g[3]}
 
+    @jax.jit
     def loss(p):
         return m.loss(join(p))
 
@@ -212,3 +219,46 @@ def test_100_000_parameters_take_few_calls_and_no_hessian(xp):
 def test_a_hessian_beyond_memory_is_refused_before_it_is_built():
     with pytest.raises(ValueError, match="give hvp instead"):
         jl.check_derivatives(np.sum, np.zeros(10**6), hessian=pytest.fail)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_point_where_the_loss_has_lost_digits_hides_nothing_and_blames_nothing(model, seed):
+    m = model("logistic")
+    x = m.x * 35 / np.max((m.X @ m.x)[m.y == 0])
+
+    def loss(w):
+        mu = expit(m.X @ w)
+        return -np.mean(np.log(np.where(m.y == 1, mu, 1 - mu)))
+
+    jl.assert_derivatives(loss, x, grad=m.data_grad, seed=seed)
+    wrong = jl.check_derivatives(loss, x, grad=lambda w: m.data_grad(w) + 1e-3 * w, seed=seed)
+    assert [each.kind for each in wrong.findings] == ["penalty"]
+
+
+@pytest.mark.parametrize("column", [(1e8, 0), (1e-8, 0), (1, 1.7e9)])
+@pytest.mark.parametrize("x", [[0.0, 0.0], [0.7, -0.4]])
+def test_extreme_columns_even_where_the_model_is_saturated(column, x):
+    X, y = np.repeat([[0.0], [1.0]], 4, axis=0) * column[0] + column[1], np.arange(8) % 3 == 0
+
+    def loss(w):
+        z = X[:, 0] * w[0] + w[1]
+        return np.mean(np.logaddexp(0, z) - y * z)
+
+    right = closed_form(X, y)
+    jl.assert_derivatives(loss, x, **right)
+    jl.assert_derivatives(loss, x, hessian=right["hessian"])
+
+
+@pytest.mark.parametrize(
+    ("loss", "derivatives"),
+    [
+        (lambda x: np.sum(np.sin(x * x)), {"grad": lambda x: 2 * x * np.cos(x * x)}),
+        (lambda x: np.sum(np.maximum(x, 0) ** 2), {"hessian": lambda x: np.diag(2.0 * (x > 0))}),
+        (np.sum, {"grad": np.ones_like, "hessian": lambda x: np.zeros((3, 3))}),
+        (np.linalg.norm, {"grad": lambda x: x / np.linalg.norm(x)}),
+    ],
+    ids=["oscillating", "squared hinge", "linear", "norm"],
+)
+def test_functions_that_mislead_finite_differences(loss, derivatives):
+    for seed in range(8):
+        jl.assert_derivatives(loss, [0.3, -2, 5], **derivatives, seed=seed)
