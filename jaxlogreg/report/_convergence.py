@@ -38,14 +38,16 @@ def convergence_figure(findings: Findings, case: Case) -> Figure | None:
         lines = {}
         for solver in filter(leaders.__contains__, group):
             curves = _curves(findings, case, leaders[solver])
+            # A run that never converged is often noisy, and must not bury the others.
+            weight = {"lw": 1.7, "zorder": 3} if leaders[solver].converged else {"lw": 0.9}
             for ax, cost in zip(panels, costs, strict=True):
                 if cost in curves:
                     across, loss = curves[cost]
                     gaps = findings.gap(case, loss)
                     highest = max(highest, gaps[0])
                     style = {**look(findings.solvers, solver), "markevery": [-1]}
-                    (lines[solver],) = ax.plot(across, gaps, linewidth=1.6, **style)
-        panels[0].set_ylabel(SUBOPTIMALITY)
+                    (lines[solver],) = ax.plot(across, gaps, **style, **weight)
+        panels[0].set_ylabel(f"suboptimality, {SUBOPTIMALITY}")
         if len(groups) == 1:
             legend(figure, lines, loc="outside upper center", ncols=len(lines), fontsize=10)
         else:
@@ -92,7 +94,7 @@ def spread_figure(findings: Findings, case: Case) -> Figure:
     log_axis(axes[0], "x", ticks=5)
     _gap_axis(axes, highest)
     figure.supxlabel("passes over the data", fontsize=10)
-    figure.supylabel(SUBOPTIMALITY, fontsize=10)
+    figure.supylabel(f"suboptimality, {SUBOPTIMALITY}", fontsize=10)
     return figure
 
 

@@ -131,7 +131,8 @@ def _will_do(stored: dict[str, Any] | None, seconds: float) -> bool:
 def _contours(findings: Findings, case: Case, subject: Subject) -> None:
     if not (paths := leading_paths(findings, case)):
         return
-    across, up = np.linspace(*extent(findings, case, paths), _GRID_POINTS).T
+    low, high = extent(findings, case, paths)
+    across, up = np.linspace(low, high, _GRID_POINTS).T
     stored = findings.measured.get("contours", case.key)
     if stored is None or [stored["across"], stored["up"]] != [across.tolist(), up.tolist()]:
         points = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)

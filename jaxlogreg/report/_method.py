@@ -98,7 +98,8 @@ def _definitions(findings: Findings) -> list[str]:
         f"A run starts at {start}. It has converged when no entry of the gradient exceeds "
         f"{small(stop['tol'])} (with L1 or bounds, of the optimality residual; a method without "
         f"derivatives has its own test of size), and it stops after {stop['max_iter']:,} "
-        "iterations at most. For a stochastic method an iteration is an epoch.",
+        "iterations at most. For a stochastic method an iteration is an epoch, unless its "
+        "steps_per_iter is set.",
         "A pass is the work of one gradient over all rows. Each trial of a line search, each epoch "
         "and each Hessian-vector product counts 1, and a Hessian of d parameters d/2. Work that "
         "does not touch the data, such as a quasi-Newton update, shows only in the time.",

@@ -93,8 +93,10 @@ def mix_figure(case: Case) -> Figure | None:
         }
         ax.set(xlabel="mix", ylabel=name, xlim=(-0.05, 1.05))
         ax.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0 (BFGS)", "0.25", "0.5", "0.75", "1 (DFP)"])
-        if runs[column].max() > 8 * runs[column].min() > 0:
+        if runs["n_iter"].max() > 20 * runs["n_iter"].min() > 0:
             log_axis(ax, "y")
+        else:
+            ax.set_ylim(0, 1.08 * max(ax.dataLim.ymax, 1))
     legend(axes[0], lines, loc="best")
     _outcome_legend(figure, {})
     return figure

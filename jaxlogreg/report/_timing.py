@@ -1,7 +1,7 @@
 """Timing one solver by itself, compilation apart."""
 
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
 from typing import Any
@@ -29,7 +29,7 @@ def machine() -> str:
     return f"{device}, {platform.machine()} host with {cores}, JAX {jax.__version__}"
 
 
-def compile_all(runs: list[Callable[[int], Result]]) -> list[float]:
+def compile_all(runs: Iterable[Callable[[int], Result]]) -> list[float]:
     """Call each `run` for no iterations, and return the seconds that each took.
 
     XLA compiles outside Python's lock, so a second thread saves up to half of the wait.

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import sys
 
 import jax
@@ -183,6 +184,24 @@ def test_flags_reach_the_sweep(again, monkeypatch):
         jax.config.update("jax_enable_x64", True)
     assert (seen["dtype"], seen["devices"], seen["memory"]) == ("float32", 3, 1.5 * 2**30)
     assert str(seen["out"]) == "else" and seen["notes"]["config"]["dtype"] == "float32"
+
+
+def test_a_scheduler_gets_a_client_and_a_silent_one_a_message(monkeypatch):
+    from dask.distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    local["scheduler_kwargs"] = {"dashboard": False}
+    with (
+        LocalCluster(n_workers=0, processes=False, **local) as cluster,
+        _sweep._cluster(cluster.scheduler_address) as client,
+    ):
+        assert client.scheduler_info()["id"] == cluster.scheduler.id
+    monkeypatch.setattr(_sweep, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(ValueError, match="no Dask scheduler answers"), _sweep._cluster(address):
+            pass
 
 
 @pytest.mark.parametrize(
