@@ -19,7 +19,7 @@ from jaxlogreg.report._timing import compile_all, machine, time_alone
 from jaxlogreg.solvers import Result, Solver, minimize
 
 _REFERENCE_TOL = 1e-11
-_BOUNDED_MAX_ITER = 20_000
+_REFERENCE_MAX_ITER = 20_000
 _GRID_POINTS = 80
 
 
@@ -71,9 +71,11 @@ def measure(
 def reference(subject: Subject, l2: float, l1: float) -> Result:
     """The optimum in float64, whatever the sweep's precision, to a far finer tolerance."""
     problem, bounds = subject.problem, subject.options["bounds"]
-    weights, offset = jax.device_get((problem.weights, problem.offset))
+    y, weights, offset = jax.tree.map(
+        lambda a: np.asarray(a, np.float64), (problem.y, problem.weights, problem.offset)
+    )
     X = subject.X.astype(problem.dtype, copy=False).astype(np.float64, copy=False)
-    model = (X, np.asarray(problem.y, np.float64), problem.family)
+    model = (X, y, problem.family)
     rest: dict[str, Any] = {
         "l2": l2,
         "l1": l1,
@@ -81,11 +83,11 @@ def reference(subject: Subject, l2: float, l1: float) -> Result:
         "offset": offset,
         "intercept": problem.intercept,
     }
+    limits: dict[str, Any] = {"tol": _REFERENCE_TOL, "max_iter": _REFERENCE_MAX_ITER}
     with jax.enable_x64(True):
         if bounds is None:
-            return solve_auto(*model, tol=_REFERENCE_TOL, **rest)
+            return solve_auto(*model, **rest, **limits)
         solver = "fista" if l1 else "lbfgs"
-        limits: dict[str, Any] = {"tol": _REFERENCE_TOL, "max_iter": _BOUNDED_MAX_ITER}
         return jax.device_get(minimize(build(*model, **rest), solver, bounds=bounds, **limits))
 
 
