@@ -24,6 +24,7 @@ l2 = np.append(np.full(d - 1, 0.01), 0.0)  # ...and is not penalised.
 x0 = np.zeros(d)
 
 
+@jax.jit
 def loss(w: jax.Array) -> jax.Array:
     z = X @ w
     return jnp.mean(jnp.logaddexp(0, z) - y * z) + jnp.sum(l2 * w**2) / 2

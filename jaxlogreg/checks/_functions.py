@@ -126,6 +126,8 @@ class Loss:
     def _hessian(self, x: np.ndarray, columns: np.ndarray | None) -> np.ndarray:
         # Reverse mode twice, since forward mode cannot pass a `custom_vjp`.
         _, product = jax.vjp(jax.grad(self._scalar), jnp.asarray(x))
+        if columns is None and len(x) <= _COLUMNS_AT_ONCE:
+            columns = np.eye(len(x))  # So few are done sooner than a batch of them compiles.
         if columns is not None:
             return np.stack([product(jnp.asarray(v))[0] for v in columns.T], axis=1)
         batches = np.split(np.eye(len(x)), range(_COLUMNS_AT_ONCE, len(x), _COLUMNS_AT_ONCE))
