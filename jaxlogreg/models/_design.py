@@ -31,7 +31,7 @@ class Design:
         else:
             self.A = np.concatenate([X, ones], axis=1, dtype=np.float64)
         self.intercept = intercept
-        self.one = X.shape[1] if intercept else constant_column(self.A)
+        self.one = X.shape[1] if intercept else _constant_column(self.A)
 
     def predictor(self, x: np.ndarray, offset: np.ndarray | None = None) -> np.ndarray:
         """For parameters with a row an output: `(n,)` if there is one, or else `(n, K)`."""
@@ -62,7 +62,7 @@ def column_ranges(A: Any) -> tuple[np.ndarray, np.ndarray]:
     return dense(A.min(axis=0)).ravel(), dense(A.max(axis=0)).ravel()
 
 
-def constant_column(A: Any) -> int | None:
+def _constant_column(A: Any) -> int | None:
     """The first column that holds one number other than zero."""
     low, high = column_ranges(A)
     return next(iter(np.flatnonzero((low == high) & (low != 0)).tolist()), None)

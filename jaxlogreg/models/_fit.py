@@ -12,8 +12,7 @@ from jaxlogreg.models._evidence import Evidence
 from jaxlogreg.models._input import Sample, prepare
 from jaxlogreg.models._likelihood import deviance
 from jaxlogreg.models._model import Model
-from jaxlogreg.models._solve import solve
-from jaxlogreg.models._units import Settings
+from jaxlogreg.models._solve import Settings, solve
 from jaxlogreg.problems import Family
 from jaxlogreg.problems import _validate as check
 from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
@@ -54,7 +53,8 @@ def fit(
         l2, l1: penalties, never applied to the intercept.
         solver: `auto` reaches the optimum whatever the columns' scale or offset. Any other name,
             or a solver, runs through `minimize` on the columns as they are.
-        tol, max_iter, seed: as in `minimize`. `auto` measures the gradient on scaled columns.
+        tol, max_iter, seed: as in `minimize`. For `auto` the gradient must also meet `tol` on
+            standardised columns, and the default is 1e-8 with a penalty and 1e-11 without.
         weights: one for each row, acting as repeats of it.
         offset: added to each row's linear predictor; `(n, K)` for softmax.
         link: `logit`, `probit` or `cloglog`, for the binomial family.
@@ -108,7 +108,7 @@ def fit_sample(
 ) -> tuple[Model, list[Warning]]:
     """The model, and the warnings for the caller to issue. `start` has a row an output."""
     named = None if isinstance(solver, str) and solver.lower() == "auto" else as_solver(solver)
-    _check_settings(sample, l2, l1, intercept, tol, max_iter, seed)
+    check_settings(sample, l2, l1, intercept, tol, max_iter, seed)
     objective = Settings(l2=float(l2), l1=float(l1), intercept=bool(intercept))
     result = solve(
         sample, replace(objective, tol=tol, max_iter=max_iter, seed=seed, start=start), named
@@ -155,7 +155,7 @@ def _model(sample: Sample, run: Run, evidence: Evidence, l2: float, l1: float) -
     )
 
 
-def _check_settings(
+def check_settings(
     sample: Sample, l2: Any, l1: Any, intercept: Any, tol: Any, max_iter: Any, seed: Any
 ) -> None:
     check.number("l2", l2)

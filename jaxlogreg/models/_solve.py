@@ -1,7 +1,6 @@
 """Running a solver on a sample."""
 
-import functools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -9,11 +8,24 @@ import numpy as np
 
 from jaxlogreg.models import _auto
 from jaxlogreg.models._input import Sample
-from jaxlogreg.models._units import Settings, with_constant_as_intercept, with_unit_targets
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems._build import build
 from jaxlogreg.solvers import Result, Status, minimize
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
 from jaxlogreg.solvers._solver import Solver
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What to minimise and how. `start` has a row an output, and the intercept last."""
+
+    l2: float = 0.0
+    l1: float = 0.0
+    intercept: bool = True
+    tol: float | None = None
+    max_iter: int = DEFAULT_MAX_ITER
+    seed: int = 0
+    start: np.ndarray | None = None
 
 
 def solve(sample: Sample, settings: Settings, solver: Solver | None = None) -> Result:
@@ -22,12 +34,6 @@ def solve(sample: Sample, settings: Settings, solver: Solver | None = None) -> R
     The result's `x` has a row an output and the intercept last, and the rest is plain numbers:
     for one class against the rest, the total loss and the worst ending.
     """
-    if solver is not None:
-        return _run(sample, settings, solver)
-    return with_constant_as_intercept(functools.partial(with_unit_targets, _run), sample, settings)
-
-
-def _run(sample: Sample, settings: Settings, solver: Solver | None = None) -> Result:
     model = {"l2": settings.l2, "l1": settings.l1, "intercept": settings.intercept}
     data = {"weights": sample.weights, "offset": sample.offset, **model}
     run: dict[str, Any] = {"tol": settings.tol, "max_iter": settings.max_iter}
