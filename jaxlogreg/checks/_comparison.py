@@ -71,7 +71,7 @@ class Comparison:
     @property
     def fails(self) -> np.ndarray:
         """For each probe, whether any entry is wrong."""
-        return (self.excess > 1).any(axis=(1, 2))
+        return self.excess.max(axis=(1, 2)) > 1
 
     def only(self, keep: np.ndarray) -> "Comparison":
         """The comparison at the probes where `keep` is true."""

@@ -138,7 +138,7 @@ def _candidates(comparison: Comparison, loss: Loss, factor: float) -> Iterator[l
         ends = [index == index[-1], index == 0]
     masks = [*(~end for end in ends), everywhere, *ends]
     if comparison.view.rows is None:
-        wrong = (_misses(comparison, factor, []) > 1).any(axis=(0, 2))
+        wrong = _misses(comparison, factor, []).max(axis=(0, 2)) > 1
         masks.sort(key=lambda mask: not np.array_equal(mask, wrong))
         at_an_end = problem is None and (wrong[0] or wrong[-1] or layout.is_whole_leaves(wrong))
         masks += [wrong] * bool(at_an_end or wrong.mean() >= 0.5)

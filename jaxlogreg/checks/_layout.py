@@ -25,6 +25,7 @@ class Layout:
     def __init__(self, x: Any) -> None:
         if isinstance(x, list | tuple) and all(map(_is_plain_numbers, x)):
             x = check.numeric("x", x)
+        self._tree: Any
         pairs, self._tree = jax.tree.flatten_with_path(x)
         self._paths = [jax.tree_util.keystr(path) for path, _ in pairs]
         leaves = [check.numeric("x", leaf) for _, leaf in pairs]
@@ -47,7 +48,7 @@ class Layout:
         spans = zip(self._bounds[:-1], self._bounds[1:], self.shapes, strict=True)
         return self._tree.unflatten([flat[a:b].reshape(shape) for a, b, shape in spans])
 
-    def name(self, i: int) -> str:
+    def name(self, i: int | np.integer) -> str:
         """How the user would index entry `i`: `[3]`, or `['W'][0, 2]`."""
         leaf = int(np.searchsorted(self._bounds, i, side="right")) - 1
         index = np.unravel_index(i - self._bounds[leaf], self.shapes[leaf])
