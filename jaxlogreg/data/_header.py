@@ -28,7 +28,7 @@ def find_header(sample: list[Record], known: Collection[str] | None) -> tuple[in
     )
     at = _fullest(sample[:first_row], width) if first_row else None
     if at is not None:
-        _require_names(sample[at], numeric)
+        _require_names(sample[at], lower, numeric)
         return at, at + 1
     if _names_like_data(sample[first_row:], numeric, known):
         return first_row, first_row + 1
@@ -58,22 +58,30 @@ def _is_comment(row: Record, width: int) -> bool:
 
 def _fullest(above: list[Record], width: int) -> int | None:
     """Of the rows above the data, the one that names most columns; after a gap, the later."""
-    best, most = None, max(width / 2, min(width - 0.5, 1))
-    for i, row in enumerate(above):
-        cells = _uncommented(row.cells, width)
-        n_names = len({cell.strip() for cell in cells} - {""})
-        if _is_comment(row, width) and (len(cells) != width or i < len(above) - 1):
-            continue
-        if _n_filled(row) > width + 1 and i < len(above) - 1:
-            continue  # A sentence, split at its blanks or commas.
-        after_gap = i > 0 and row.first > above[i - 1].last + 1
-        if min(n_names, width) > most or (
-            min(n_names, width) == most and best is not None and after_gap
-        ):
-            best, most = i, min(n_names, width)
-    if best is None and _n_filled(above[-1]) > 1 and len(above[-1].cells) == width:
-        return None if _is_comment(above[-1], width) else len(above) - 1
-    return best
+    counts = [_n_names(row, width, row is above[-1]) for row in above]
+    if max(counts) < min(width, 2) or (max(counts) <= width / 2 and counts[-1] < max(counts)):
+        return None
+    *earlier, last = (i for i, count in enumerate(counts) if count == max(counts))
+    if earlier and above[earlier[-1]].last + 1 == above[last].first:
+        first, second = above[earlier[-1]].first, above[last].first
+        raise ValueError(
+            f"line {first} or line {second} may hold the column names; set --header {second}, "
+            f"or --header {first} --skip {second}"
+        )
+    return last
+
+
+def _n_names(row: Record, width: int, is_last: bool) -> int:
+    """How many columns the row would name. Comments and sentences name none."""
+    cells = _uncommented(row.cells, width)
+    if is_last:
+        possible = len(cells) == width or not _is_comment(row, width)
+    else:
+        possible = row.cells[0].split()[:1] != ["#"] and _n_filled(row) <= width + 1
+    if not possible or len(cells) <= width / 2:
+        return 0
+    names = [cell.strip() for cell in cells if cell.strip()]
+    return min(len(names if is_last else set(names)), width)
 
 
 def _uncommented(cells: list[str], width: int) -> list[str]:
@@ -83,11 +91,14 @@ def _uncommented(cells: list[str], width: int) -> list[str]:
     return [cells[0].removeprefix("# "), *cells[1:]]
 
 
-def _require_names(row: Record, numeric: list[int]) -> None:
+def _require_names(row: Record, body: list[Record], numeric: list[int]) -> None:
     """Refuse a header that may be a row of data with a stray word."""
-    cells = [row.cells[j] for j in numeric if j < len(row.cells)]
-    numbers = [cell for cell in cells if is_number(cell)]
-    if len(numbers) >= max(len(cells) / 2, 1) and not _could_be_names(numbers):
+    numbers = {j: row.cells[j] for j in numeric if j < len(row.cells) and is_number(row.cells[j])}
+    if len(numbers) < max(len(numeric) / 2, 1):
+        return
+    j, last = list(numbers.items())[-1]
+    recurs = any(each.cells[j : j + 1] == [last] for each in body)
+    if recurs or not _could_be_names(list(numbers.values())):
         raise _header_doubt(row)
 
 
@@ -123,6 +134,8 @@ def _names_like_data(rows: list[Record], numeric: list[int], known: Collection[s
     below = {j: {key(row.cells[j]) for row in rest if j < len(row.cells)} for j in words}
     new = [j for j in words if key(first[j]) not in below[j] and not is_missing(first[j])]
     if not numeric:
+        if len(new) == len(words) / 2 and known is None:
+            raise _header_doubt(rows[0])
         return len(new) > len(words) / 2 and known != ()
     two_valued = len(rest) >= 10 and any(len(below[j]) == 2 for j in new)
     if two_valued and len(new) == len(words) and _could_be_names([first[j] for j in numeric]):

@@ -117,6 +117,7 @@ def test_a_table_without_a_header_keeps_its_first_row(saved, separator):
         ("a,a,y\n1,2,0\n3,4,1\n", ["a", "a.2"], 2),
         ("size,y\n5'10\",0\n6'1\",1\n5'10\",1\n", ["size=6'1\""], 3),
         ("time,x,y\n10:30,1,0\n11:45,2,1\n10:30,3,1\n", ["time=11:45", "x"], 3),
+        ("# data\nx y\n7 0\n3 1\n", ["x"], 2),
         ("#,x,y\n7,1,0\n3,2,1\n", ["#", "x"], 2),
     ],
 )
@@ -136,6 +137,9 @@ def test_layouts_that_are_easy_to_mistake(saved, text, features, n_rows):
         ("a,y\n1,0\n2,1\n3+,1\n", "--categorical 'a'", {"categorical": "a"}, [0, 1, 0]),
         ("a,y\n1,0\n3,1\nSource: census\n", "line 4 has 1 cell", {"skip": [4]}, [1, 3]),
         ("x,9.5,0\n1,2,1\n4,5,0\n", "--header 1", {"header": 1}, [1, 4]),
+        ("x,0,1\n1,2,0\n4,5,1\n", "--header 1", {"header": 1}, [1, 4]),
+        ("colour,y\nred,y\nblue,n\n", "--header 1", {"header": 1}, [1, 0]),
+        ("My data\na y\n1 0\n3 1\n", "line 1 or line 2", {"header": 2}, [1, 3]),
         ("0,1,2\n5,6,1\n4,5,2\n", "--header 0", {"header": 0}, [0, 5, 4]),
         (
             "a,y\n1,да\n2,нет\n".encode("cp1251"),
