@@ -9,7 +9,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "problems": ["Problem", "glm", "logistic"],
+    "problems": ["Problem", "glm", "logistic", "shard_rows"],
     "solvers": ["Result", "Status", "lars_path", "minimize"],
     "sweeps": ["Runs", "load_runs", "sweep"],
     "checks": ["assert_derivatives", "assert_update", "check_derivatives", "check_update"],
@@ -20,6 +20,12 @@ _HOMES = {
         "SeparationWarning",
         "fit",
         "load_model",
+        "Bootstrap",
+        "CrossValidation",
+        "Fits",
+        "bootstrap",
+        "cross_validate",
+        "fit_many",
     ],
     "models._estimator": ["LogisticRegression"],
 }

@@ -1,1 +1,5 @@
 """Figures and self-contained HTML pages."""
+
+from jaxlogreg.report._validation import cross_validation_figure
+
+__all__ = ["cross_validation_figure"]

@@ -12,7 +12,7 @@ from jaxlogreg.models._auto._iterate import Iterate, iterate
 from jaxlogreg.models._auto._setup import Gauge, Setup, standardise
 from jaxlogreg.models._auto._single import MEMORY, hessian_cost, solve_standardised
 from jaxlogreg.problems import Family, Problem
-from jaxlogreg.problems._dense import full_precision
+from jaxlogreg.problems._dense import aligned_zeros, full_precision
 from jaxlogreg.problems._layout import default_device, device_memory
 from jaxlogreg.solvers import Result, Status
 
@@ -24,20 +24,26 @@ _MOST_PILOT_PARAMETERS = 2000
 _BATCH_ITERATIONS = {Pilot: 60, Diagonal: 500}  # A fit that needs more goes on by itself.
 
 
-class Fits(NamedTuple):
-    """What differs between the fits. Fit `i` has `weights[i % len(weights)]`, and likewise `y`."""
+class Variants(NamedTuple):
+    """What differs between the fits. Fit `i` has `factors[i % len(factors)]`, and likewise `y`."""
 
     l2: np.ndarray
     l1: np.ndarray
-    weights: np.ndarray
     y: np.ndarray
+    factors: np.ndarray | None
+    weights: np.ndarray
 
     def fields(self, setup: Setup, which: Any) -> dict[str, Any]:
         """The problem's fields for one fit, or with a leading axis those that differ in several."""
         fields = setup.penalties(self.l2[which], self.l1[which])
-        for name in ("weights", "y"):
-            if len(rows := getattr(self, name)) > 1:
-                fields[name] = setup.padded(rows[which % len(rows)], np.ndim(which))
+        if len(self.y) > 1:
+            fields["y"] = setup.padded(self.y[which % len(self.y)], np.ndim(which))
+        if self.factors is not None:
+            weights = aligned_zeros((*np.shape(which), setup.problem.n_rows), float)
+            for row, i in zip(np.atleast_2d(weights), np.ravel(which), strict=True):
+                factors = self.factors[i % len(self.factors)]
+                np.multiply(self.weights, factors, out=row[: setup.n_rows])
+            fields["weights"] = weights
         return fields
 
 
@@ -71,30 +77,33 @@ def solve_auto_many(
     tol: float | None,
     max_iter: int,
     x0: Any = None,
+    factors: np.ndarray | None = None,
 ) -> Result:
     """Like `solve_auto`, with a leading axis on the result and on what differs between fits.
 
-    That may be `l2`, `l1`, `weights`, `y` and `x0`. A shorter stack of weights is cycled through.
+    That may be `l2`, `l1`, `y`, `x0` and `factors`, which multiply the weights. If there are more
+    penalties than factors, the factors are cycled through.
     """
-    stacked = y.ndim > (2 if family.name == "multinomial" else 1)
-    all_y, all_weights = y if stacked else y[None], np.atleast_2d(weights)
-    n_fits = max(np.size(l2), np.size(l1), len(all_weights), len(all_y))
-    fits = Fits(np.broadcast_to(l2, n_fits), np.broadcast_to(l1, n_fits), all_weights, all_y)
-    typical_y, typical_weights = all_y.mean(axis=0), all_weights.mean(axis=0)
-    data = {"weights": typical_weights, "offset": offset, "intercept": intercept}
-    setup = standardise(X, typical_y, family, l2=l2, l1=l1, for_batches=True, **data)  # type: ignore[arg-type]
-    gauge = setup.gauge(tol, bool(np.all(fits.l2 + fits.l1)), typical_y)
-    starts = (
-        None if x0 is None else np.array([setup.start(x, typical_y, typical_weights) for x in x0])
-    )
-    result = _solve(
-        setup, fits, gauge, max_iter, setup.start(None, typical_y, typical_weights), starts
-    )
+    all_y = y if y.ndim > (2 if family.name == "multinomial" else 1) else y[None]
+    n_fits = max(np.size(l2), np.size(l1), len(all_y), 0 if factors is None else len(factors))
+    l2, l1 = np.broadcast_to(l2, n_fits), np.broadcast_to(l1, n_fits)
+    fits = Variants(l2, l1, all_y, factors, weights)
+    y = all_y.mean(axis=0)
+    data: dict[str, Any] = {"weights": weights, "offset": offset, "intercept": intercept}
+    setup = standardise(X, y, family, l2=l2, l1=l1, for_batches=True, **data)
+    gauge = setup.gauge(tol, bool(np.all(l2 + l1)), y)
+    starts = None if x0 is None else np.array([setup.start(x, y, weights) for x in x0])
+    result = _solve(setup, fits, gauge, max_iter, setup.start(None, y, weights), starts)
     return result._replace(x=setup.restore(result.x))
 
 
 def _solve(
-    setup: Setup, fits: Fits, gauge: Gauge, max_iter: int, x: np.ndarray, starts: np.ndarray | None
+    setup: Setup,
+    fits: Variants,
+    gauge: Gauge,
+    max_iter: int,
+    x: np.ndarray,
+    starts: np.ndarray | None,
 ) -> Result:
     """From the strongest penalty to the weakest, each pilot starting where the last tile ended."""
     base, n_fits = setup.problem, len(fits.l2)
@@ -128,7 +137,9 @@ def _solve(
     return Result(*[np.array(column) for column in list(zip(*results, strict=True))[:-1]])
 
 
-def _finish(setup: Setup, fits: Fits, i: int, end: Iterate, gauge: Gauge, max_iter: int) -> Result:
+def _finish(
+    setup: Setup, fits: Variants, i: int, end: Iterate, gauge: Gauge, max_iter: int
+) -> Result:
     """A fit's result, after going on by itself if the pilot's curvature did not get it there."""
     n_iter, n_evals = max(int(end.n_iter), 0), int(end.n_evals)
     if end.residual <= gauge.tol:

@@ -16,7 +16,7 @@ from jaxlogreg.problems._layout import block_rows, default_device, dense_here
 from jaxlogreg.problems._sparse import from_scipy
 from jaxlogreg.problems._types import Scalar, Vector
 
-# A table up to this size is padded to one of a few shapes, since compiling takes longer than the fit.
+# A table this small is padded to one of a few shapes, since compiling takes longer than the fit.
 _SMALL_ENTRIES, _LEAST_SHAPE = 2**15, (256, 16)
 # The least gradient that float64 resolves in standardised variables, with room to spare.
 _RESOLVED = 1e-14
@@ -130,7 +130,7 @@ def standardise(
     intercept: bool,
     for_batches: bool,
 ) -> Setup:
-    """Place a checked sample on the device. `l2` and `l1` are all the penalties that it will see."""
+    """Place a checked sample on the device. `l2` and `l1` are all the penalties it will see."""
     n, d = X.shape
     shape = (n, d + intercept)
     rounded = [

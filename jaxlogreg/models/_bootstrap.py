@@ -1,0 +1,170 @@
+"""Percentile intervals from refits to resampled rows, all in one batch."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlogreg._memory import require_memory
+from jaxlogreg.models._fit import fit_sample
+from jaxlogreg.models._input import Sample, prepare, term_names
+from jaxlogreg.models._labels import class_shares
+from jaxlogreg.models._likelihood import has_proportions
+from jaxlogreg.models._many import Fits, lacks_a_class, solve_many, warn_of_faults
+from jaxlogreg.models._model import Model
+from jaxlogreg.problems import Family
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_DRAWS = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bootstrap:
+    """What `bootstrap` returns.
+
+    Attributes:
+        lower, upper: each term's interval, the intercept last; a row a class if there are several.
+            An end is infinite if too many resamples are separated on its side.
+        std_err: each term's standard deviation over the resamples; infinite if any is separated.
+        model: the fit to the rows as they are.
+        fits: the fits to the resamples.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    std_err: np.ndarray
+    level: float
+    model: Model
+    fits: Fits
+
+    def __repr__(self) -> str:
+        return f"Bootstrap({len(self.fits)} resamples, {self.level:.0%} intervals)"
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row a term, as in `Model.summary().table`."""
+        import pandas as pd
+
+        model, n_terms = self.model, self.lower.shape[-1]
+        terms = term_names(model.features, len(model.features), n_terms > len(model.features))
+        index = pd.Index(terms, name="term")
+        if self.lower.ndim == 2:
+            index = pd.MultiIndex.from_product([model.classes, terms], names=["class", "term"])
+        columns = {"coef": _terms(model, n_terms), "std_err": self.std_err}
+        columns |= {"lower": self.lower, "upper": self.upper}
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def bootstrap(
+    X: Any,
+    y: Any,
+    *,
+    n_resamples: int = 1000,
+    level: float = 0.95,
+    seed: int = 0,
+    l2: float = 0,
+    l1: float = 0,
+    tol: float | None = None,
+    max_iter: int = DEFAULT_MAX_ITER,
+    weights: Any = None,
+    offset: Any = None,
+    link: str | None = "logit",
+    family: str | Family = "binomial",
+    class_weight: Any = None,
+    intercept: bool = True,
+    positive: Any = None,
+    features: Sequence[str] | None = None,
+) -> Bootstrap:
+    """Refit to rows drawn with replacement, and give percentile intervals for every term.
+
+    Whole-number weights are resampled as the repeated rows or trials that they stand for; other
+    weights stay with their rows. A resample that lacks a class is drawn again. With a penalty the
+    intervals describe the shrunken estimate, not the true coefficient.
+
+    Args:
+        n_resamples: how many refits.
+        level: the coverage of the intervals.
+        seed: for the draws.
+        X, y and the others: as in `fit`.
+    """
+    check.count("n_resamples", n_resamples, least=2)
+    check.number("level", level, 0, 1, "()")
+    check.count("seed", seed, least=0)
+    data: dict[str, Any] = {"weights": weights, "offset": offset, "features": features}
+    data |= {"family": family, "link": link, "positive": positive, "class_weight": class_weight}
+    sample = prepare(X, y, **data)
+    settings: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "intercept": intercept}
+    model, problems = fit_sample(sample, l2=l2, l1=l1, **settings)
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    units, counts = _units(sample)
+    draws = _resample(units, counts, n_resamples, np.random.default_rng(seed))
+    fits = solve_many(units, *np.full((n_resamples, 2), [l2, l1], float).T, draws, **settings)
+    warn_of_faults(fits, "resamples")
+    return Bootstrap(**_spread(fits, level), level=level, model=model, fits=fits)
+
+
+def _units(sample: Sample) -> tuple[Sample, np.ndarray]:
+    """Rows that each have the weight of one draw, and how many observations each stands for."""
+    counts = sample.repeats
+    if has_proportions(sample.family, sample.y):
+        outcomes = class_shares(sample.y) * sample.weights[:, None]
+        if np.array_equal(sample.weights, counts) and _whole(outcomes):
+            rows, labels = np.nonzero(np.round(outcomes))
+            y = labels.astype(float) if sample.y.ndim == 1 else np.eye(sample.y.shape[1])[labels]
+            offset = None if sample.offset is None else sample.offset[rows]
+            split = replace(sample, X=sample.X[rows], y=y, weights=np.ones(len(y)), offset=offset)
+            return split, np.round(outcomes[rows, labels])
+    elif _whole(counts):
+        return replace(sample, weights=sample.weights / counts), np.round(counts)
+    return sample, np.ones(len(counts))
+
+
+def _whole(values: np.ndarray) -> bool:
+    return bool(np.allclose(values, np.round(values), rtol=1e-9, atol=0))
+
+
+def _resample(units: Sample, counts: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """How often each row is drawn in each resample."""
+    n, total = len(counts), int(counts.sum())
+    # A row of one observation is drawn over 255 times with a chance below 1e-500.
+    dtype = np.dtype(np.uint8 if total == n else np.min_scalar_type(total))
+    require_memory(size * n * dtype.itemsize, f"drawing {size:,} resamples", "lower n_resamples")
+    draws = np.empty((size, n), dtype)
+    missing = np.arange(size)
+    for _ in range(_MOST_DRAWS):
+        for i in missing:
+            if total == n:
+                draws[i] = np.bincount(rng.integers(n, size=n), minlength=n)
+            else:
+                draws[i] = rng.multinomial(total, counts / total)
+        missing = missing[lacks_a_class(units, draws[missing]).any(axis=1)]
+        if not len(missing):
+            return draws
+    raise ValueError("hardly any resample holds every class; merge or drop the rarest classes")
+
+
+def _terms(fitted: Any, n_terms: int) -> np.ndarray:
+    return np.concatenate([fitted.coef, np.asarray(fitted.intercept)[..., None]], -1)[..., :n_terms]
+
+
+def _spread(fits: Fits, level: float) -> dict[str, np.ndarray]:
+    """A resample in which a term is aliased says nothing about it, so is left out for it."""
+    x = np.where(fits.aliased, np.nan, _terms(fits, fits.aliased.shape[-1]))
+    tail, n_usable = (1 - level) / 2, np.sum(~fits.aliased, axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # A term that is always aliased gets NaN.
+        lower, upper = np.nanquantile(x, [tail, 1 - tail], axis=0)
+        std_err = np.nanstd(x, axis=0, ddof=1)
+    below, above = (np.sum(fits.separated & side, axis=0) for side in (x < 0, x > 0))
+    for count, end in ((below, -np.inf), (above, np.inf)):
+        near, far = (lower, upper) if end < 0 else (upper, lower)
+        near[count > tail * n_usable] = end
+        far[count > (1 - tail) * n_usable] = end
+    return {"lower": lower, "upper": upper, "std_err": np.where(below + above, np.inf, std_err)}

@@ -1,0 +1,204 @@
+"""Choosing a penalty by cross-validation, with all folds and penalties in one batch."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxlogreg._spelling import unknown_name
+from jaxlogreg.models import _rowwise
+from jaxlogreg.models._fit import fit_sample
+from jaxlogreg.models._input import Sample, prepare
+from jaxlogreg.models._many import (
+    Fits,
+    paired_penalties,
+    require_classes,
+    solve_many,
+    warn_of_faults,
+)
+from jaxlogreg.models._model import Model
+from jaxlogreg.problems import Family
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RULES = ("best", "one-se")
+_DECADES, _PER_DECADE = {"l2": 7, "l1": 4}, {"l2": 3, "l1": 5}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CrossValidation:
+    """What `cross_validate` returns. Each array has an entry for each candidate penalty.
+
+    Attributes:
+        losses: the mean unpenalised loss on each fold's held-out rows, `(folds, candidates)`.
+        mean, std_err: of `losses` over the folds.
+        best: the place of the least `mean`.
+        one_se: the place of the strongest penalty within one standard error of the best.
+        model: refitted on all rows with the chosen penalty.
+        path: the fits to all rows, for every candidate.
+        fold: the fold in which each row was held out; -1 for a row of weight 0.
+    """
+
+    l2: np.ndarray
+    l1: np.ndarray
+    losses: np.ndarray
+    mean: np.ndarray
+    std_err: np.ndarray
+    best: int
+    one_se: int
+    model: Model
+    path: Fits
+    fold: np.ndarray
+
+    def __repr__(self) -> str:
+        chosen = f"l2={self.model.l2:g}, l1={self.model.l1:g}"
+        return f"CrossValidation({len(self.losses)} folds, {len(self.mean)} penalties, {chosen})"
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row a candidate, with its loss and how many coefficients it leaves non-zero."""
+        import pandas as pd
+
+        used = (self.path.coef != 0).reshape(len(self.path), -1).sum(axis=1)
+        columns = {"l2": self.l2, "l1": self.l1, "loss": self.mean, "std_err": self.std_err}
+        return pd.DataFrame({**columns, "n_nonzero": used})
+
+
+def cross_validate(
+    X: Any,
+    y: Any,
+    *,
+    l2: Any = None,
+    l1: Any = 0,
+    folds: Any = 10,
+    rule: str = "best",
+    seed: int = 0,
+    tol: float | None = None,
+    max_iter: int = DEFAULT_MAX_ITER,
+    weights: Any = None,
+    offset: Any = None,
+    link: str | None = "logit",
+    family: str | Family = "binomial",
+    class_weight: Any = None,
+    intercept: bool = True,
+    positive: Any = None,
+    features: Sequence[str] | None = None,
+    encoder: Any = None,
+) -> CrossValidation:
+    """Choose the penalty with the least loss on held-out rows, and refit with it.
+
+    Args:
+        l2, l1: the candidates, as in `fit_many`; or for one of them `"auto"`, a grid that suits the
+            data. `l2` is `"auto"` by default, or 0 if `l1` has the candidates.
+        folds: how many, stratified by class; or each row's fold, to keep groups of rows together.
+        rule: refit with the `best` penalty, or by `one-se` with the strongest that is within one
+            standard error of it.
+        seed: for dealing the rows into folds.
+        X, y and the others: as in `fit`. A row is held out whole, whatever its weight.
+    """
+    if rule not in _RULES:
+        raise ValueError(unknown_name("rule", rule, _RULES))
+    model: dict[str, Any] = {"family": family, "link": link, "positive": positive}
+    model |= {"features": features, "encoder": encoder, "class_weight": class_weight}
+    sample = prepare(X, y, weights=weights, offset=offset, **model)
+    l2, l1 = _candidates(sample, l2, l1, intercept)
+    fold = _folds(sample, folds, seed)
+    n_folds = fold.max() + 1
+    training = fold != np.arange(n_folds + 1)[:, None]  # The last holds nothing out.
+    require_classes(sample, training, "holding out fold {}")
+    settings: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "intercept": intercept}
+    fits = solve_many(sample, *np.repeat([l2, l1], n_folds + 1, axis=1), training, **settings)
+    warn_of_faults(fits, "fits")
+
+    by_fold = [fits._take(slice(k, None, n_folds + 1)) for k in range(n_folds + 1)]
+    losses = np.array([_held_out_loss(sample, by_fold[k], fold == k) for k in range(n_folds)])
+    mean, std_err = losses.mean(axis=0), losses.std(axis=0, ddof=1) / np.sqrt(n_folds)
+    strongest_first = np.lexsort((-l2, -l1))
+    best = int(strongest_first[np.nanargmin(mean[strongest_first])])
+    one_se = int(strongest_first[np.argmax(mean[strongest_first] <= mean[best] + std_err[best])])
+    chosen = best if rule == "best" else one_se
+    refit, problems = fit_sample(sample, l2=l2[chosen], l1=l1[chosen], **settings)
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    if sample.kept is not None:
+        fold = np.where(sample.kept, fold[np.cumsum(sample.kept) - 1], -1)
+    return CrossValidation(
+        l2=l2,
+        l1=l1,
+        losses=losses,
+        mean=mean,
+        std_err=std_err,
+        best=best,
+        one_se=one_se,
+        model=refit,
+        path=by_fold[-1],
+        fold=fold,
+    )
+
+
+def _candidates(sample: Sample, l2: Any, l1: Any, intercept: bool) -> list[np.ndarray]:
+    if l2 is None:
+        l2 = 0 if isinstance(l1, str) or np.ndim(l1) else "auto"
+    given = {"l2": l2, "l1": l1}
+    for name, value in given.items():
+        if isinstance(value, str):
+            if value != "auto" or (name == "l2" and isinstance(l1, str)):
+                raise ValueError(
+                    f"{name} must be numbers, or for one penalty 'auto', not {value!r}"
+                )
+            top = _strongest(sample, name, intercept)
+            given[name] = top * np.logspace(
+                0, -_DECADES[name], _DECADES[name] * _PER_DECADE[name] + 1
+            )
+    return paired_penalties(**given)
+
+
+def _strongest(sample: Sample, name: str, intercept: bool) -> float:
+    """A penalty that leaves little of the fit. For the canonical link, that of L1 leaves none."""
+    X, shares = sample.X, sample.weights / sample.weights.sum()
+    check.require_finite("X", X)
+    if name == "l1":
+        centre = shares @ sample.y if intercept else _rowwise.means(sample.family, 0 * sample.y[:1])
+        steepest = np.abs(((sample.y - centre).T * shares) @ X).max(initial=0)
+        return float(steepest * 1.001) or 1.0  # Just past the tie, which rounding would settle.
+    if check.is_sparse(X):
+        spreads = shares @ X.astype(float).power(2) - (shares @ X) ** 2
+    else:
+        spreads = shares @ (X - shares @ X) ** 2
+    typical = np.median(spreads[spreads > 0]) if (spreads > 0).any() else 1
+    return 100 * 10.0 ** np.round(np.log10(typical))
+
+
+def _folds(sample: Sample, folds: Any, seed: int) -> np.ndarray:
+    """Each kept row's fold, numbered from 0."""
+    n = len(sample.y)
+    if np.ndim(folds):
+        given, n_given = np.asarray(folds), n if sample.kept is None else len(sample.kept)
+        if given.shape != (n_given,):
+            raise ValueError(f"folds has shape {given.shape}, but X's rows call for {(n_given,)}")
+        names, fold = np.unique(
+            given[... if sample.kept is None else sample.kept], return_inverse=True
+        )
+        if len(names) < 2:
+            raise ValueError("folds puts every row in one fold")
+        return fold
+    check.count("folds", folds, least=2, most=n)
+    check.count("seed", seed, least=0)
+    # Dealt in turn down a shuffled list that is sorted by target, each class spreads evenly.
+    strata = sample.y if sample.y.ndim == 1 else sample.y.argmax(axis=1)
+    shuffled = np.random.default_rng(seed).permutation(n)
+    fold = np.empty(n, int)
+    fold[shuffled[np.argsort(strata[shuffled], kind="stable")]] = np.arange(n) % folds
+    return fold
+
+
+def _held_out_loss(sample: Sample, fits: Fits, rows: np.ndarray) -> list[float]:
+    X, y, weights = sample.X[rows], sample.y[rows], sample.weights[rows]
+    offset = 0 if sample.offset is None else sample.offset[rows]
+    predictors = (X @ w.T + b + offset for w, b in zip(fits.coef, fits.intercept, strict=True))
+    return [np.average(_rowwise.losses(sample.family, z, y), weights=weights) for z in predictors]

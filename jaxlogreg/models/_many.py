@@ -1,0 +1,226 @@
+"""Many fits to one matrix as a batch: a path of penalties, or many sets of row weights."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxlogreg._memory import require_memory
+from jaxlogreg.models._auto import solve_auto_many
+from jaxlogreg.models._design import Design
+from jaxlogreg.models._diagnosis import Examiner
+from jaxlogreg.models._evidence import ALIASED, SEPARATED
+from jaxlogreg.models._fit import check_settings
+from jaxlogreg.models._input import Sample, column_names, prepare, take, term_names
+from jaxlogreg.models._labels import class_shares
+from jaxlogreg.models._warnings import ConvergenceWarning, RankWarning, SeparationWarning, listing
+from jaxlogreg.problems import Family
+from jaxlogreg.problems import _validate as check
+from jaxlogreg.solvers import Status
+from jaxlogreg.solvers._arguments import DEFAULT_MAX_ITER
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fits:
+    """What `fit_many` returns: NumPy arrays with a row for each fit.
+
+    Attributes:
+        coef: `(K, d)`, or `(K, C, d)` with `C` classes.
+        intercept: `(K,)` or `(K, C)`; zero if none was fitted.
+        converged: whether the fit's own gradient met the tolerance.
+        loss: the objective, penalties included.
+        separated, aliased: for each fit and term, the intercept last, whether its estimate is
+            infinite, and whether it is not unique. Only an unpenalised fit has such terms.
+        classes, features: as in `Model`.
+    """
+
+    coef: np.ndarray
+    intercept: np.ndarray
+    converged: np.ndarray
+    l2: np.ndarray
+    l1: np.ndarray
+    loss: np.ndarray
+    grad_norm: np.ndarray
+    n_iter: np.ndarray
+    separated: np.ndarray
+    aliased: np.ndarray
+    classes: np.ndarray | None
+    features: list[str]
+
+    def __len__(self) -> int:
+        return len(self.coef)
+
+    def __repr__(self) -> str:
+        size = f"{len(self)} fits of {self.coef.shape[-1]} features"
+        return f"Fits({size}, {self.converged.sum()} converged)"
+
+    def _take(self, which: Any) -> "Fits":
+        shared = ("classes", "features")
+        return replace(self, **{k: v[which] for k, v in vars(self).items() if k not in shared})
+
+
+def fit_many(
+    X: Any,
+    y: Any,
+    *,
+    l2: Any = 0,
+    l1: Any = 0,
+    weights: Any = None,
+    tol: float | None = None,
+    max_iter: int = DEFAULT_MAX_ITER,
+    offset: Any = None,
+    link: str | None = "logit",
+    family: str | Family = "binomial",
+    intercept: bool = True,
+    positive: Any = None,
+) -> Fits:
+    """Make one fit for each entry of a list of penalties, or each row of a matrix of weights.
+
+    The fits share the data and a pilot fit's curvature, and each meets `tol` on its own gradient.
+
+    Args:
+        l2, l1: a number or a list of `K`. Two lists are paired entry by entry.
+        weights: `(n,)`, or `(K, n)` with a row for each fit.
+        X, y, tol, max_iter, offset, link, family, intercept, positive: as in `fit`.
+
+    >>> fits = fit_many([[0.0], [1.0], [2.0], [3.0]], [0, 1, 0, 1], l2=[1.0, 0.1, 0.01])
+    >>> fits.coef.round(3).tolist()
+    [[0.191], [0.643], [0.869]]
+    """
+    factors = None
+    if weights is not None and np.ndim(weights) == 2 and np.shape(weights)[1] > 1:
+        factors = _weight_matrix(weights)
+        weights = factors.mean(axis=0, dtype=float)
+        if not np.isfinite(weights).all():
+            check.require_finite("weights", factors)
+    model: dict[str, Any] = {"family": family, "link": link, "positive": positive}
+    sample = prepare(X, y, weights=weights, offset=offset, **model)
+    if factors is not None:
+        sample = replace(sample, weights=np.ones(len(sample.y)))
+        factors = factors if sample.kept is None else factors[:, sample.kept]
+        require_classes(sample, factors, "row {} of weights")
+    l2, l1 = paired_penalties(l2, l1, None if factors is None else len(factors))
+    fits = solve_many(sample, l2, l1, factors, tol=tol, max_iter=max_iter, intercept=intercept)
+    warn_of_faults(fits, "fits")
+    return fits
+
+
+def _weight_matrix(weights: Any) -> np.ndarray:
+    matrix = check.numeric("weights", weights)
+    if not len(matrix):
+        raise ValueError("weights has no rows, so there is nothing to fit")
+    if not matrix.min() >= 0:
+        check.require("weights", matrix, matrix >= 0, "be numbers that are not negative")
+    return matrix
+
+
+def paired_penalties(l2: Any, l1: Any, n_weightings: int | None = None) -> list[np.ndarray]:
+    """Both penalties as checked vectors of one length."""
+    given = {name: check.numeric(name, value, float) for name, value in (("l2", l2), ("l1", l1))}
+    for name, values in given.items():
+        if values.ndim > 1 or values.size == 0:
+            raise ValueError(
+                f"{name} must be a number or a list of them, not of shape {values.shape}"
+            )
+        check.require(name, values, (values >= 0) & (values < np.inf), "be finite and not negative")
+    lengths = {name: len(values) for name, values in given.items() if values.ndim}
+    lengths |= {} if n_weightings is None else {"weights": n_weightings}
+    if len(set(lengths.values())) > 1:
+        found = " and ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ValueError(f"there must be one entry for each fit, but {found}")
+    return [np.broadcast_to(v, max(lengths.values(), default=1)).copy() for v in given.values()]
+
+
+def lacks_a_class(sample: Sample, factors: np.ndarray) -> np.ndarray:
+    """For each row of `factors` and each class, whether it gives that class no weight."""
+    if sample.classes is not None:
+        shares = class_shares(sample.y)
+    else:
+        shares = (
+            sample.y[:, None] if sample.family.name == "poisson" else np.ones((len(sample.y), 1))
+        )
+    members = [np.flatnonzero(column) for column in shares.T]
+    # A class's first few rows nearly always settle it.
+    return np.array([[not (f[m[:32]].any() or f[m].any()) for m in members] for f in factors])
+
+
+def require_classes(sample: Sample, factors: np.ndarray, name: str) -> None:
+    """Without one of the classes even a penalised fit has no finite intercept."""
+    for row, column in np.argwhere(lacks_a_class(sample, factors))[:1]:
+        what = "any row with a positive count" if sample.family.name == "poisson" else "any row"
+        what = what if sample.classes is None else f"class {sample.classes.tolist()[column]!r}"
+        raise ValueError(f"{name.format(row)} gives no weight to {what}, so it has no finite fit")
+
+
+def solve_many(
+    sample: Sample, l2: np.ndarray, l1: np.ndarray, factors: np.ndarray | None, **settings: Any
+) -> Fits:
+    """Fit `i` has the sample's weights times `factors[i % len(factors)]`."""
+    intercept, (n_fits, d) = settings["intercept"], (len(l2), sample.X.shape[1])
+    check_settings(sample, 0, 0, intercept, settings["tol"], settings["max_iter"], 0)
+    outputs = sample.y[0].size
+    require_memory(32 * n_fits * d * outputs, f"holding {n_fits:,} fits", "make fewer at a time")
+    data = {"weights": sample.weights, "offset": sample.offset, "factors": factors}
+    with jax.enable_x64(True):
+        result = solve_auto_many(
+            sample.X, sample.y, sample.family, l2=l2, l1=l1, **data, **settings
+        )
+    x = result.x.reshape(n_fits, -1, outputs).transpose(0, 2, 1).copy()
+    flags = np.zeros(x.shape, np.int8) - 1
+    for i in np.flatnonzero(l2 + l1 == 0):
+        flags[i] = _flags(
+            sample, 1 if factors is None else factors[i % len(factors)], x[i], intercept
+        )
+    if outputs > 1:  # Softmax ignores a shift common to all classes, unless it is penalised.
+        free = (l2 + l1 == 0)[:, None, None] | (np.arange(x.shape[2]) == d)
+        x -= free * x.mean(axis=1, keepdims=True)
+    else:
+        x, flags = x[:, 0], flags[:, 0]
+    return Fits(
+        coef=np.ascontiguousarray(x[..., :d]),
+        intercept=x[..., d:].sum(axis=-1),
+        converged=result.status == Status.CONVERGED,
+        l2=l2,
+        l1=l1,
+        loss=result.loss,
+        grad_norm=result.grad_norm,
+        n_iter=result.n_iter,
+        separated=flags == SEPARATED,
+        aliased=flags == ALIASED,
+        classes=sample.classes,
+        features=column_names(sample.features, d),
+    )
+
+
+def _flags(sample: Sample, factors: Any, x: np.ndarray, intercept: bool) -> np.ndarray:
+    weights = sample.weights * factors
+    kept = None if weights.all() else weights > 0
+    offset = None if sample.offset is None else take(sample.offset, kept)
+    design = Design(take(sample.X, kept), intercept)
+    examiner = Examiner(design, sample.family, take(weights, kept), offset)
+    return examiner.diagnose(take(sample.y, kept), x).flags[: len(x)]
+
+
+def warn_of_faults(fits: Fits, noun: str) -> None:
+    """One warning for each kind of fault, to the caller of a public function."""
+    d = fits.coef.shape[-1]
+    terms = np.array(term_names(fits.features, d, True), object)[: fits.aliased.shape[-1]]
+    if failed := np.count_nonzero(~fits.converged):
+        message = (
+            f"{failed:,} of {len(fits):,} {noun} did not converge, the worst with a gradient of "
+            f"{fits.grad_norm.max():.1e}; raise max_iter or tol, or the penalty"
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    for flags, fault, category in [
+        (fits.separated, "are separated, with infinite estimates for", SeparationWarning),
+        (fits.aliased, "have dependent columns, with no unique estimates for", RankWarning),
+    ]:
+        flags = flags.reshape(len(fits), -1, len(terms)).any(axis=1)
+        if count := np.count_nonzero(flags.any(axis=1)):
+            names = listing(terms[flags.any(axis=0)])
+            message = (
+                f"{count:,} of {len(fits):,} {noun} {fault} {names}; a penalty (l2) mends that"
+            )
+            warnings.warn(message, category, stacklevel=3)

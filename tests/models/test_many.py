@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import sparse
+from scipy.special import expit
+from sklearn.datasets import load_svmlight_file
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
+
+import jaxlogreg as jl
+from jaxlogreg.report import cross_validation_figure
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=(240, 6)) * [1, 1, 30, 0.1, 1, 1] + [0, 0, 500, 0, 0, 0]
+Y = (RNG.random(240) < expit(X[:, 0] - X[:, 1] + 5 * X[:, 3] - 1)).astype(float)
+PATH = np.logspace(1, -5, 16)
+
+
+def gradients(X, y, fits, weights=None):
+    weights = np.ones((1, len(y))) if weights is None else weights
+    residuals = expit((X @ fits.coef.T).T + fits.intercept[:, None]) - y
+    residuals *= weights / weights.sum(axis=1, keepdims=True)
+    return np.column_stack([residuals @ X + fits.l2[:, None] * fits.coef, residuals.sum(axis=1)])
+
+
+def reference(X, y, l2, weights=None):
+    total = len(y) if weights is None else weights.sum()
+    peer = LogisticRegression(C=1 / (l2 * total), solver="newton-cholesky", tol=1e-12)
+    return peer.fit(X, y, sample_weight=weights)
+
+
+def test_a_path_in_any_order_equals_separate_fits():
+    l2 = np.random.default_rng(1).permutation(np.logspace(2, -6, 37))
+    fits = jl.fit_many(X, Y, l2=l2, tol=1e-9)
+    assert fits.converged.all()
+    assert np.abs(gradients(X, Y, fits)).max() <= 1e-9
+    expected = [reference(X, Y, each).coef_[0] for each in l2]
+    np.testing.assert_allclose(fits.coef, expected, atol=1e-6)
+
+
+def test_weights_far_from_the_pilots_and_rows_that_no_fit_uses():
+    weights = np.random.default_rng(2).exponential(size=(16, 240)) ** 6
+    weights[:, :5] = 0
+    fits = jl.fit_many(sparse.csr_array(X), Y, l2=PATH, weights=weights, tol=1e-8)
+    assert np.abs(gradients(X, Y, fits, weights)).max() <= 1e-8
+
+
+@pytest.mark.parametrize("l2", [0, 0.01])
+def test_lasso_and_elastic_net_paths_have_exact_zeros(l2):
+    fits = jl.fit_many(X, Y, l1=PATH, l2=l2)
+    g, used, l1 = gradients(X, Y, fits)[:, :-1], fits.coef != 0, PATH[:, None]
+    assert not used[0].any()
+    assert used[-1].all()
+    assert np.abs(g + l1 * np.sign(fits.coef))[used].max() <= 1e-8
+    assert (np.abs(g) <= l1 + 1e-8).all()
+
+
+def test_softmax_path():
+    labels = np.where(X[:, 4] > 0.5, 2, Y)
+    fits = jl.fit_many(X, labels, l2=[0.1, 0.01])
+    for coef, intercept, l2 in zip(fits.coef, fits.intercept, fits.l2, strict=True):
+        peer = reference(X, labels, l2)
+        np.testing.assert_allclose(coef, peer.coef_, atol=1e-6)
+        np.testing.assert_allclose(intercept, peer.intercept_, atol=1e-4)
+
+
+def test_a9a_path_meets_the_tolerance_in_few_iterations(data_file):
+    X, y = load_svmlight_file(data_file("a9a"))
+    fits = jl.fit_many(X, y, l2=np.logspace(-1, -5, 32), tol=1e-6)
+    assert np.abs(gradients(X, y > 0, fits)).max() <= 1e-6
+    assert fits.n_iter.mean() < 15
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"l2": [1, 2], "l1": [1, 2, 3]}, "l2 has 2 and l1 has 3"),
+        ({"l2": [1, 2], "weights": np.ones((3, 240))}, "l2 has 2 and weights has 3"),
+        ({"l2": []}, "l2 must be a number or a list"),
+        ({"l1": [0.1, -1]}, "l1 must be finite and not negative"),
+        ({"weights": np.ones((2, 239))}, "weights has shape"),
+        ({"weights": [np.ones(240), -np.ones(240)]}, "row 1, column 0 is -1"),
+        ({"weights": [np.ones(240), np.full(240, np.inf)]}, "row 1, column 0 is inf"),
+        ({"weights": [np.ones(240), Y]}, "row 1 of weights gives no weight to class 0"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        jl.fit_many(X, Y, **arguments)
+
+
+def test_unfinished_fits_are_reported():
+    with pytest.warns(jl.ConvergenceWarning, match="of 16 fits did not converge"):
+        fits = jl.fit_many(X, Y, l2=PATH, max_iter=1)
+    assert not fits.converged.all()
+
+
+def test_cross_validation_equals_a_loop_over_its_folds():
+    cv = jl.cross_validate(X, Y, l2=PATH[::3], folds=4, rule="one-se")
+    assert np.ptp([Y[cv.fold == k].sum() for k in range(4)]) <= 1
+    assert np.ptp(np.bincount(cv.fold)) <= 1
+    expected = np.zeros((4, 6))
+    for k, j in np.ndindex(4, 6):
+        out = cv.fold == k
+        peer = reference(X[~out], Y[~out], cv.l2[j])
+        expected[k, j] = log_loss(Y[out], peer.predict_proba(X[out]))
+    np.testing.assert_allclose(cv.losses, expected, atol=1e-6)
+    mean, error = expected.mean(axis=0), expected.std(axis=0, ddof=1) / 2
+    assert cv.best == mean.argmin()
+    assert cv.one_se == np.flatnonzero(mean <= mean.min() + error[cv.best])[0] < cv.best
+    refit = reference(X, Y, cv.l2[cv.one_se]).coef_[0]
+    np.testing.assert_allclose([cv.model.coef, cv.path.coef[cv.one_se]], [refit] * 2, atol=1e-6)
+
+
+def test_automatic_grids_span_the_useful_range():
+    lasso = jl.cross_validate(X, Y, l1="auto", folds=3)
+    assert lasso.table.n_nonzero.iloc[[0, -1]].tolist() == [0, 6]
+    assert lasso.table.n_nonzero[1] > 0
+    ridge = jl.cross_validate(X, Y, folds=3)
+    assert 0 < ridge.best < len(ridge.l2) - 1
+    assert cross_validation_figure(lasso).axes[0].get_xlabel() == "l1 penalty"
+
+
+def test_given_folds_and_rows_of_weight_zero():
+    groups, weights = np.array(list("abc") * 80), np.arange(240) >= 9
+    cv = jl.cross_validate(X, Y, l2=PATH[:4], folds=groups, weights=weights)
+    without = jl.cross_validate(X[9:], Y[9:], l2=PATH[:4], folds=groups[9:])
+    np.testing.assert_allclose(cv.losses, without.losses)
+    assert cv.fold.tolist() == [-1] * 9 + [0, 1, 2] * 77
+    with pytest.raises(ValueError, match="holding out fold 0 gives no weight to class 0"):
+        jl.cross_validate(X, Y, folds=Y)
+
+
+def test_bootstrap_agrees_with_the_fisher_information():
+    boot = jl.bootstrap(X, Y, n_resamples=320)
+    errors = sm.Logit(Y, sm.add_constant(X, prepend=False)).fit(disp=0).bse
+    np.testing.assert_allclose(boot.std_err, errors, rtol=0.25)
+    np.testing.assert_allclose(boot.lower[:-1], np.percentile(boot.fits.coef, 2.5, axis=0))
+    assert (boot.table.lower < boot.table.coef).all()
+    assert (boot.table.coef < boot.table.upper).all()
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "weights"),
+    [([0, 1], [0.25, 0.75], [400, 400]), ([0, 0, 1, 1], [0, 1, 0, 1], [300, 100, 100, 300])],
+)
+def test_bootstrap_resamples_the_trials_that_weights_stand_for(x, y, weights):
+    boot = jl.bootstrap(np.c_[x], y, weights=weights, n_resamples=320)
+    np.testing.assert_allclose(boot.std_err, [0.1632993, 0.1154701], rtol=0.15)
+
+
+def test_separated_resamples_give_an_infinite_end():
+    x, y = np.r_[np.zeros(60), np.ones(12)], np.r_[np.arange(60) % 2, 0, np.ones(11)]
+    with pytest.warns(jl.SeparationWarning, match="resamples are separated.* 'x0';"):
+        boot = jl.bootstrap(x[:, None], y, n_resamples=64)
+    assert boot.upper[0] == boot.std_err[0] == np.inf
+    assert np.isfinite([boot.lower[0], boot.lower[1], boot.upper[1]]).all()
