@@ -34,7 +34,7 @@ def taylor_figure(report: DerivativeReport) -> Figure:
         guide = shown[2] * (taylor.steps / taylor.steps[2]) ** slope
         ax.loglog(taylor.steps, guide, ":", color=line.get_color(), linewidth=1)
     bottom = floor.min() / 100
-    ax.fill_between(taylor.steps, bottom, floor, color="#eeeeee", zorder=0, label="rounding error")
+    ax.fill_between(taylor.steps, bottom, floor, color="#eeeeee", zorder=0, label="tolerated")
     ax.set_ylim(bottom=bottom)
     ax.set(xlabel="step h along a random direction", ylabel="remainder of the loss's expansion")
     ax.set_title("Taylor test (dotted: the slope of a right derivative)", loc="left")
