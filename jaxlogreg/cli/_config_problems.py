@@ -53,7 +53,7 @@ def load_problem(table: ProblemConfig, beside: Path) -> Loaded:
     if classes and table.family == "binomial":
         model += f"; the positive class is {_positive(table, classes)!r}"
     notes = [*train.notes, *[f"Test data: {note}" for note in (test.notes if test else ())]]
-    names = [*train.features[:2], "intercept"]
+    names = [*(f"coefficient of {name}" for name in train.features[:2]), "intercept"]
     return Loaded(train.X, fitted, held_out, [f"{size}; {model}.", *notes], names[:2])
 
 

@@ -44,7 +44,7 @@ def case_answer(findings: Findings, case: Case) -> list[str]:
             f"on {best.converged} of {best.runs}, then in {_cost(best)}."
         ]
     sentences += [
-        _by_time(findings, case),
+        _by_time(findings, case) + _if_busy(findings, [case]),
         _own_test(findings, case, best),
         _failures(case),
         _on_test_data(best),
@@ -61,7 +61,8 @@ def _cost(row: Any) -> str:
 def _winner(findings: Findings, case: Case, best: Any) -> list[str]:
     sure = case.ranking[case.ranking["converged"] == case.ranking["runs"]]
     tied, behind = sure[sure["rank"] == 1], sure[sure["rank"] > 1]
-    seeds = f", converging on all {best.runs} seeds" if best.runs > 1 else ""
+    every = "both" if best.runs == 2 else f"all {best.runs}"
+    seeds = f", converging on {every} seeds" if best.runs > 1 else ""
     if len(tied) > 1:
         passes = counted(best.passes, "pass", "passes")
         cost = f"tied for reaching {findings.goal} at least cost: {passes} over the data{seeds}"
@@ -110,18 +111,27 @@ def _by_time(findings: Findings, case: Case) -> str:
     (least, fastest), *slower = timed
     if len(rows) == 1:
         return f"Run alone, it took {duration(least)}, compilation apart."
-    level = [r.setting for time, r in slower if time <= _SAME_FACTOR * least + _SAME_SECONDS]
-    if fastest.rank == 1:
+    level = [(t, row) for t, row in slower if t <= _SAME_FACTOR * least + _SAME_SECONDS]
+    if level:
+        times = listed([f"{row.setting} ({duration(t)})" for t, row in [timed[0], *level]], 4)
+        sentence = f"By time, run alone, the lead is too close to call between {times}"
+    elif fastest.rank == 1:
         sentence = f"By time, too, {fastest.setting} leads: {duration(least)} when run alone"
     else:
         sentence = f"By time the lead goes to {fastest.setting}: {duration(least)} when run alone"
-        if seconds := findings.seconds(case, rows[0]):
-            sentence += f", against {duration(seconds)} for {rows[0].setting}"
-    if level:
-        sentence += f", with {listed(level)} within the noise of a timing"
+    if all(row.rank > 1 for _, row in [timed[0], *level]) and (
+        seconds := findings.seconds(case, rows[0])
+    ):
+        sentence += f", against {duration(seconds)} for {rows[0].setting}"
     if untimed := [row.solver for row in rows if not findings.seconds(case, row)]:
         sentence += f" (not timed to the end: {listed(untimed)})"
     return sentence + "."
+
+
+def _if_busy(findings: Findings, cases: list[Case]) -> str:
+    timings = [findings.timing(case, row) for case in cases for _, row in findings.by_time(case)]
+    busy = any(timing and timing["busy"] for timing in timings)
+    return " The machine was busy with other work, so these times are rough." if busy else ""
 
 
 def _own_test(findings: Findings, case: Case, best: Any) -> str:
@@ -181,4 +191,5 @@ def _overall(findings: Findings) -> list[str]:
         counts = [f"{name} in {n}" for name, n in pd.Series(fastest).value_counts().items()]
         timed = counted(len(fastest), "timed case")
         sentences.append(f"By time, of {timed}, the fastest was {listed(counts, most=6)}.")
+        sentences[-1] += _if_busy(findings, findings.cases)
     return sentences

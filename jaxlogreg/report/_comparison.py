@@ -36,8 +36,11 @@ def cost_figure(findings: Findings, case: Case) -> Figure | None:
     axes[0].set_ylim(len(rows) - 0.4, -0.6)
     for ax, label in zip(axes, ("passes to converge", "seconds to converge"), strict=False):
         ax.set_xlabel(label)
-        ax.set_xmargin(0.1)
-        log_axis(ax, "x")
+        if ax.dataLim.xmax > 20 * ax.dataLim.xmin:
+            ax.set_xmargin(0.1)
+            log_axis(ax, "x")
+        else:  # From zero, so that a small difference looks small.
+            ax.set_xlim(0, 1.08 * ax.dataLim.xmax)
     return figure
 
 

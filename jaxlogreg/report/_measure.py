@@ -19,7 +19,7 @@ from jaxlogreg.report._timing import compile_all, machine, time_alone
 from jaxlogreg.solvers import Result, Solver, minimize
 
 _REFERENCE_TOL = 1e-11
-_REFERENCE_MAX_ITER = 20_000
+_REFERENCE_MAX_ITER = 5000
 _GRID_POINTS = 80
 
 

@@ -13,16 +13,8 @@ _FORMAT = 1
 # The fields of each kind of record.
 _FIELDS = {
     "references": {"loss", "grad_norm", "x"},
-    "timings": {
-        "machine",
-        "budget",
-        "first_call",
-        "n_iter",
-        "seconds",
-        "loss",
-        "finished",
-        "converged",
-    },
+    "timings": {"machine", "busy", "budget", "first_call", "finished", "converged"}
+    | {"n_iter", "seconds", "loss"},
     "contours": {"across", "up", "loss"},
     "curves": {"fpr", "tpr", "recall", "precision", "auc", "average_precision", "positive_rate"},
 }

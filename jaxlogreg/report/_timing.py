@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import psutil
 
 from jaxlogreg.problems._layout import default_device
 from jaxlogreg.solvers import Result
@@ -15,6 +16,7 @@ from jaxlogreg.solvers import Result
 # A short run is repeated, and its least time taken, until this much time or these repeats pass.
 _ENOUGH_SECONDS = 0.03
 _MOST_REPEATS = 5
+_BUSY = 1.5  # Processes waiting for each core; the sweep alone stays near 1.
 _COMPILING_THREADS = 2  # Each call holds a run's memory, so not one for every core.
 _EVERY_ITERATION_UP_TO = 12
 _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
@@ -22,8 +24,6 @@ _SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 
 def machine() -> str:
     """What the times depend on. Times from different machines are never compared."""
-    import psutil
-
     device = default_device().device_kind
     cores = f"{psutil.cpu_count()} cores"
     return f"{device}, {platform.machine()} host with {cores}, JAX {jax.__version__}"
@@ -72,6 +72,7 @@ def time_alone(
     return {
         "machine": machine(),
         "budget": budget,
+        "busy": psutil.getloadavg()[0] > _BUSY * (psutil.cpu_count() or 1),
         "n_iter": iterations,
         "seconds": least_times,
         "loss": losses,

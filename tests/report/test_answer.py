@@ -13,10 +13,10 @@ from jaxlogreg.solvers import BFGS, DFP, GD, SGD, BasinHopping, NelderMead, Newt
 SLOW, SLOWER, BLOWN = (Status.MAX_ITER, 0.26), (Status.MAX_ITER, 0.3), (Status.DIVERGED, 1e200)
 
 
-def set_time(findings, solver, seconds, finished=True):
+def set_time(findings, solver, seconds, finished=True, busy=False):
     (case,) = findings.cases
     (row,) = case.leaders[case.leaders.solver == solver].itertuples()
-    record = {"seconds": [0, seconds], "finished": finished, "converged": finished}
+    record = {"seconds": [0, seconds], "finished": finished, "converged": finished, "busy": busy}
     findings.measured.put("timings", case.key, row.setting, row.seed, record=record)
 
 
@@ -67,7 +67,7 @@ def test_nothing_converged(staged):
     [
         (0.1, True, "By time the lead goes to newton: 100 ms when run alone, against 2.0 s for"),
         (9.0, True, "By time, too, bfgs leads: 2.0 s when run alone."),
-        (2.1, True, "with newton within the noise"),
+        (2.1, True, "too close to call between bfgs (2.0 s) and newton (2.1 s)."),
         (0.1, False, "bfgs leads: 2.0 s when run alone (not timed to the end: newton)"),
     ],
 )
@@ -76,6 +76,14 @@ def test_cost_by_time_is_told_apart_from_cost_by_passes(staged, newton_seconds, 
     set_time(findings, "bfgs", 2.0)
     set_time(findings, "newton", newton_seconds, finished)
     assert expected in " ".join(answer(findings))
+
+
+def test_times_from_a_busy_machine_are_called_rough(staged):
+    findings = staged({BFGS(): [20]})
+    set_time(findings, "bfgs", 2.0, busy=True)
+    assert answer(findings)[1].startswith(
+        "Run alone, it took 2.0 s, compilation apart. The machine"
+    )
 
 
 @pytest.mark.parametrize("solver", [NelderMead(), BasinHopping(local="powell")])
