@@ -8,7 +8,7 @@ from jax import Array, lax
 from jaxlogreg.problems._types import Scalar, Vector
 from jaxlogreg.problems._validate import count, number
 from jaxlogreg.solvers._batching import in_any_run
-from jaxlogreg.solvers._coordinates import ByColumns, ByHessian, Quadratic
+from jaxlogreg.solvers._coordinates import ByColumns, ByHessian, Centred, Quadratic
 from jaxlogreg.solvers._line_search import Armijo
 from jaxlogreg.solvers._newton import LONGEST_TRIAL, NewtonLike
 from jaxlogreg.solvers._objective import Objective, soft_threshold
@@ -17,9 +17,8 @@ from jaxlogreg.solvers._solver import State, static
 
 class _Cycles(NamedTuple):
     w: Vector  # The model's minimiser so far.
-    product: Array
-    everything: Array  # The next cycle visits the zeros too.
-    done: Array
+    product: Any
+    going: Array  # The last cycle met a violation above the target, and another is allowed.
     made: Array
     visits: Scalar
 
@@ -29,7 +28,8 @@ class CoordinateDescent(NewtonLike):
 
     An iteration minimises the loss's quadratic model plus the L1 term one coordinate at a time,
     `wⱼ ← soft(Hⱼⱼ wⱼ − gⱼ, l1) / Hⱼⱼ`, and backtracks towards that point. For least squares the
-    model is the loss itself. Zeros are exact.
+    model is the loss itself. Zeros are exact. A lone, unbounded intercept follows each move to its
+    own minimum, which is the same as centring the columns.
 
     Args:
         forcing: end the cycles once the model's residual is this fraction of the objective's.
@@ -58,48 +58,85 @@ class CoordinateDescent(NewtonLike):
             raise ValueError("cd cannot step beyond its model's minimum; use line_search='armijo'")
 
     def _direction(self, objective: Objective, state: State, memory: None) -> tuple[Vector, Any]:
-        x, g = state.x, state.grad
-        model = (ByHessian if x.size <= self.max_dense else ByColumns)(objective.problem, x)
+        problem, x, g = objective.problem, state.x, state.grad
+        model = (ByHessian if x.size <= self.max_dense else ByColumns)(problem, x)
         violations = jnp.abs(objective.subgradient(x, g))
-        candidates = (x != 0) | (violations > 0)
+        candidates, target = (x != 0) | (violations > 0), self.forcing * jnp.max(violations)
+        if not problem.intercept or problem._n_outputs > 1 or objective.bounds is not None:
+            return self._solve(objective, model, state, candidates, target)
+        centred = Centred(model, _least_curvature(g[-1]))
+        state = state._replace(grad=g - centred.means * g[-1])
+        d, passes = self._solve(objective, centred, state, candidates.at[-1].set(False), target)
+        return d.at[-1].set(-g[-1] / centred.curvature - centred.means @ d), passes
 
-        def one_cycle(at: _Cycles) -> _Cycles:
-            chosen = candidates & (at.everything | (at.w != 0)) & ~at.done
-            w, product, worst = _cycle(objective, model, state, chosen, at.w, at.product)
-            settled = ~(worst > self.forcing * jnp.max(violations))
-            done = (settled & at.everything) | (at.made + 1 >= self.max_cycles)
-            visits = at.visits + jnp.sum(chosen, dtype=x.dtype)
-            return _Cycles(w, product, settled, done, at.made + 1, visits)
+    def _solve(
+        self,
+        objective: Objective,
+        model: Quadratic,
+        state: State,
+        candidates: Array,
+        target: Scalar,
+    ) -> tuple[Vector, Scalar]:
+        """Cycle over the non-zero entries until they settle, then over all candidates again."""
+        x = state.x
+        model.diagonal = jnp.maximum(model.diagonal, _least_curvature(state.grad))
 
-        zero = jnp.zeros((), x.dtype)
-        at = _Cycles(x, model.blank, jnp.bool_(True), ~state.running, jnp.int32(0), zero)
-        at = lax.while_loop(lambda at: ~at.done, one_cycle, at)
+        def phase(carry: tuple[_Cycles, Array, Array]) -> tuple[_Cycles, Array, Array]:
+            at, everything, done = carry
+            chosen = candidates & (everything | (at.w != 0)) & ~done
+            # The runs of a batch walk one list together, so that they share each column.
+            anywhere = in_any_run(chosen)
+            route = jnp.nonzero(anywhere, size=x.size)[0].astype(jnp.uint32), jnp.sum(anywhere)
+            n_chosen, before = jnp.sum(chosen, dtype=x.dtype), at.made
+
+            def again(at: _Cycles) -> Array:
+                return in_any_run(at.going & (~everything | (at.made == before)))
+
+            def one_cycle(at: _Cycles) -> _Cycles:
+                w, product, worst = _cycle(objective, model, state, chosen, route, at)
+                made, visits = at.made + at.going, at.visits + at.going * n_chosen
+                going = at.going & (worst > target) & (made < self.max_cycles)
+                return _Cycles(w, product, going, made, visits)
+
+            at = lax.while_loop(again, one_cycle, at._replace(going=~done))
+            return at, ~everything, done | (everything & ~at.going) | (at.made >= self.max_cycles)
+
+        at = _Cycles(x, model.blank, state.running, jnp.int32(0), jnp.zeros((), x.dtype))
+        carry = (at, jnp.bool_(True), ~state.running)
+        at, _, _ = lax.while_loop(lambda carry: in_any_run(~carry[2]), phase, carry)
         return at.w - x, model.setup_passes + at.visits * model.passes_a_visit
 
 
-def _cycle(
-    objective: Objective, model: Quadratic, state: State, chosen: Array, w: Vector, product: Array
-) -> tuple[Vector, Array, Scalar]:
-    """Minimise the model in each chosen coordinate in turn. Also give the largest violation met."""
-    x, g, limits = state.x, state.grad, jnp.finfo(w.dtype)
-    l1 = jnp.zeros_like(x) if objective.l1 is None else objective.l1
-    # An empty column has no curvature, and far out none has. A larger one only shortens the move.
-    curvatures = jnp.maximum(model.diagonal, jnp.abs(g) / LONGEST_TRIAL + limits.tiny**0.75)
-    # The runs of a batch walk one list together, so that they share each column.
-    anywhere = in_any_run(chosen)
-    order = jnp.nonzero(anywhere, size=x.size)[0].astype(jnp.uint32)
+def _least_curvature(g: Array) -> Array:
+    """An empty column has no curvature, and far out none has. A larger one only shortens a move."""
+    return jnp.abs(g) / LONGEST_TRIAL + jnp.finfo(g.dtype).tiny ** 0.75
 
-    def visit(i: Array, carry: tuple[Vector, Array, Scalar]) -> tuple[Vector, Array, Scalar]:
-        # Reading the array that it writes would make XLA copy it at every visit.
-        after, product, worst = carry
+
+def _cycle(
+    objective: Objective,
+    model: Quadratic,
+    state: State,
+    chosen: Array,
+    route: tuple[Array, Array],
+    at: _Cycles,
+) -> tuple[Vector, Any, Scalar]:
+    """Minimise the model in each chosen coordinate in turn. Also give the largest violation met."""
+    x, g, l1, (order, length) = state.x, state.grad, objective.l1, route
+
+    def visit(i: Array, carry: tuple[Vector, Scalar, Any, Scalar]) -> Any:
+        w, old, product, worst = carry
         j = order[i]
-        h, old = curvatures[j], w[j]
-        slope = g[j] + model.entry(product, j, old - x[j])
-        new = soft_threshold(h * old - slope, l1[j]) / h
+        h, slope = model.diagonal[j], g[j] + model.entry(product, j, old - x[j])
+        new = soft_threshold(h * old - slope, 0 if l1 is None else l1[j]) / h
         if objective.bounds is not None:
             new = jnp.clip(new, objective.bounds[0][j], objective.bounds[1][j])
-        new = jnp.where(chosen[j], new, old)
-        violation = h * (jnp.abs(new - old) - 4 * limits.eps * jnp.abs(old))
-        return after.at[j].set(new), model.add(product, j, new - old), jnp.maximum(worst, violation)
+        new = jnp.where(chosen[j] & at.going, new, old)
+        violation = h * (jnp.abs(new - old) - 4 * jnp.finfo(x.dtype).eps * jnp.abs(old))
+        # The next entry is read after this write: a read before it would make XLA copy `w`.
+        w = w.at[j].set(new)
+        following = w[order[jnp.minimum(i + 1, x.size - 1)]]
+        return w, following, model.add(product, j, new - old), jnp.maximum(worst, violation)
 
-    return lax.fori_loop(0, jnp.sum(anywhere), visit, (w, product, jnp.zeros((), x.dtype)))
+    begin = (at.w, at.w[order[0]], at.product, jnp.zeros((), x.dtype))
+    w, _, product, worst = lax.fori_loop(0, length, visit, begin)
+    return w, product, worst

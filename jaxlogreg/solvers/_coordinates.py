@@ -19,15 +19,18 @@ class Quadratic(Protocol):
     """The Hessian `H` of a problem at some point."""
 
     diagonal: Vector
-    blank: Array  # The product for `d = 0`.
+    blank: Any  # The product for `d = 0`.
     setup_passes: float
     passes_a_visit: float
 
-    def entry(self, product: Array, j: Array, d_j: Scalar) -> Scalar:
+    def entry(self, product: Any, j: Array, d_j: Scalar) -> Scalar:
         """`(H d)[j]`."""
 
-    def add(self, product: Array, j: Array, change: Scalar) -> Array:
+    def add(self, product: Any, j: Array, change: Scalar) -> Any:
         """The product after `d[j] += change`."""
+
+    def last_row(self) -> Vector:
+        """The last row of `H`, for a problem with one intercept."""
 
 
 class ByHessian:
@@ -44,6 +47,9 @@ class ByHessian:
     def add(self, product: Array, j: Array, change: Scalar) -> Array:
         return product + change * self.H[j]
 
+    def last_row(self) -> Vector:
+        return self.H[-1]
+
 
 class ByColumns:
     """Keeps each row's `ℓ″ · (X d)`, so that a visit reads one column and `H` is never formed."""
@@ -52,7 +58,7 @@ class ByColumns:
         n, self.k = len(problem.y), problem._n_outputs
         c = problem._weighted_curvatures(x) / jnp.sum(problem.weights)
         self.curvatures = c.reshape(n, self.k, self.k).transpose(1, 2, 0)
-        self.ridge = problem.l2 * problem.penalised
+        self.problem, self.ridge = problem, problem.l2 * problem.penalised
         own = c if c.ndim == 1 else jnp.diagonal(c, axis1=1, axis2=2)
         self.diagonal = replace(problem, X=problem.X.squared())._backward(own) + self.ridge
         self.blank = jnp.zeros((self.k, n), x.dtype)
@@ -64,6 +70,34 @@ class ByColumns:
 
     def add(self, product: Array, j: Array, change: Scalar) -> Array:
         return self.columns.add(j // self.k, product, change, self.curvatures, j % self.k)
+
+    def last_row(self) -> Vector:
+        return self.problem._backward(self.curvatures[0, 0])
+
+
+class Centred:
+    """A model whose intercept follows each move to its own minimum, which centres the columns.
+
+    Otherwise a column far from zero and the intercept would undo each other's every move.
+    """
+
+    def __init__(self, model: Quadratic, least_curvature: Scalar) -> None:
+        self.model, self.row = model, model.last_row()
+        self.curvature = jnp.maximum(self.row[-1], least_curvature)
+        self.means = self.row / self.curvature
+        rounding = jnp.finfo(self.row.dtype).eps ** 0.75 * model.diagonal
+        self.diagonal = jnp.maximum(model.diagonal - self.means * self.row, rounding)
+        self.blank = model.blank, jnp.zeros_like(self.curvature)
+        self.setup_passes, self.passes_a_visit = model.setup_passes, model.passes_a_visit
+
+    def entry(self, product: Any, j: Array, d_j: Scalar) -> Scalar:
+        return self.model.entry(product[0], j, d_j) - self.means[j] * product[1]
+
+    def add(self, product: Any, j: Array, change: Scalar) -> Any:
+        return self.model.add(product[0], j, change), product[1] + self.row[j] * change
+
+    def last_row(self) -> Vector:
+        return jnp.zeros_like(self.row)
 
 
 class _DenseColumns:

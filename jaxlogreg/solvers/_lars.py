@@ -18,7 +18,7 @@ from jaxlogreg.problems import _validate as check
 from jaxlogreg.problems._types import Matrix, Vector
 
 _DEPENDENT = 1e-10  # The share of a column's length left after projecting out the active ones.
-_ROUNDING = 1e-13  # Relative to the lengths that make up a correlation.
+_ROUNDING = 1e-12  # A column's part in the fit is zero below this share of the target's length.
 _MOST_EVENTS_A_COLUMN = 50
 
 
@@ -127,7 +127,9 @@ def _segment(X: Matrix, y: Vector, columns: Array, signs: Vector) -> _Segment:
     # The correlations with the residual are `p + λ q`.
     p, q = (y - Q @ fitted) @ X, (Q @ equiangular) @ X
     closing = 1 - jnp.sign(p) * q
-    reaches = (jnp.abs(p) > _ROUNDING * lengths * jnp.linalg.norm(y)) & (closing > 0)
+    noise = _ROUNDING * jnp.linalg.norm(y)
+    reaches = (jnp.abs(p) > noise * lengths) & (closing > 0)
     entries = jnp.where(reaches, jnp.abs(p) / closing, 0)
     end, rate = solve_triangular(R, jnp.stack([fitted, equiangular], axis=1)).T
+    end = jnp.where(jnp.abs(end) * lengths[columns] > noise, end, 0)
     return _Segment(end, rate, entries, jnp.sign(p), independent)

@@ -1,0 +1,75 @@
+"""Each row loss and its derivatives, against closed forms and far into the tails."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import erfcx, expit, log_ndtr
+
+import jaxlogreg as jl
+from jaxlogreg.problems._families import FAMILIES, find_family
+
+
+def derivatives(family, z, y):
+    first = jax.grad(family.loss)
+    every = jax.vmap(lambda z, y: (family.loss(z, y), first(z, y), jax.grad(first)(z, y)))
+    return np.array(jax.jit(every)(*np.broadcast_arrays(z, np.asarray(y, z.dtype))))
+
+
+def test_one_row_at_zero():
+    for y in (0, 1):
+        problem = jl.logistic([[1.0]], [y], intercept=False)
+        assert problem.loss([0]) == pytest.approx(np.log(2), rel=1e-15)
+        assert (problem.grad([0])[0], problem.hessian([0])[0, 0]) == (0.5 - y, 0.25)
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [("float64", 1e-14), ("float32", 2e-6)])
+def test_logit_everywhere(dtype, rtol):
+    z = np.tile([-820, -40, -5, -0.3, -1e-9, 0, 1e-9, 0.3, 5, 40, 820], 2)
+    y = np.repeat([0, 1], 11)
+    sign = 1 - 2 * y
+    expected = [np.logaddexp(0, sign * z), sign * expit(sign * z), expit(z) * expit(-z)]
+    computed = derivatives(find_family("binomial"), z.astype(dtype), y)
+    assert computed.dtype == dtype
+    assert_allclose(computed, expected, rtol=rtol)
+    assert_allclose(computed[2, abs(z) == 40], 4.248354e-18, rtol=1e-6)
+
+
+def test_probit_everywhere():
+    z = np.array([-820, -40, -21, -19, -5, 0, 0.3, 5, 7.9, 8.1, 30, 820])
+    mills = np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))
+    for y, sign in [(1, 1), (0, -1)]:
+        computed = derivatives(find_family("binomial", "probit"), sign * z, y)
+        assert_allclose(computed[:2], [-log_ndtr(z), -sign * mills], rtol=1e-8, atol=1e-15)
+        assert_allclose(computed[2], mills * (z + mills), rtol=1e-4, atol=1e-15)
+
+
+def test_cloglog_everywhere():
+    family = find_family("binomial", "cloglog")
+    z = np.array([-40, -7.1, -6.9, -1, 0, 2, 3.5, 6])
+    t = np.exp(z)
+    slope = t / np.expm1(t)
+    expected = [-np.log(-np.expm1(-t)), -slope, slope * (t + slope - 1)]
+    assert_allclose(derivatives(family, z, 1), expected, rtol=1e-9, atol=1e-16)
+    assert_allclose(derivatives(family, z, 0), [t, t, t], rtol=1e-14)
+    far = derivatives(family, np.repeat([-820.0, 820], 4), 1)
+    assert far[:, [0, -1]].tolist() == [[820, 0], [-1, 0], [0, 0]]
+
+
+def test_softmax_far_out():
+    problem = jl.glm([[1.0]], [[0, 1, 0]], family="multinomial", intercept=False)
+    x = np.array([820.0, -820, 0])
+    loss, grad, hessian = jax.jit(lambda: (problem.loss(x), problem.grad(x), problem.hessian(x)))()
+    assert (loss, grad.tolist(), hessian.any()) == (1640, [1, -1, 0], False)
+
+
+@pytest.mark.parametrize("family", FAMILIES[:-1], ids=lambda family: family.link)
+def test_mean_and_variance_belong_to_the_loss(family):
+    def at_the_mean(z):
+        mean, slope = jax.value_and_grad(family.mean)(z)
+        first = jax.grad(family.loss)
+        return first(z, mean), jax.grad(first)(z, mean), slope**2 / family.variance(mean)
+
+    score, information, expected = jax.jit(jax.vmap(at_the_mean))(np.linspace(-3, 2, 11))
+    assert_allclose(score, 0, atol=1e-12)
+    assert_allclose(information, expected, rtol=1e-10)

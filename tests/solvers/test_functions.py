@@ -1,0 +1,103 @@
+"""Every solver that takes a plain function, on those that have broken other tools."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from jax.tree_util import Partial
+from numpy.testing import assert_allclose
+
+from jaxlogreg import Status
+from jaxlogreg.solvers import BasinHopping
+from tests.solvers.cases import EVERY, ON_FUNCTIONS, rosenbrock, run
+
+
+@jax.custom_jvp
+def _with_wrong_slope(x):
+    return x
+
+
+_with_wrong_slope.defjvps(lambda tangent, *_: -tangent)
+
+FUNCTIONS = {
+    "rosenbrock": rosenbrock,
+    "barrier": lambda x: jnp.sum(100 * x - jnp.log(x)),
+    "flat": lambda x: x @ x + x[0] * jnp.sin(x[1]) + x[1] * jnp.sin(x[0]),
+    "wrong gradient": lambda x: rosenbrock(_with_wrong_slope(x)),
+    "saddle": lambda x: x[0] ** 2 - x[1] ** 2 + x[1] ** 4 / 2,
+    "ripples": lambda x: jnp.sum((x / 10) ** 2 + 3 * (1 - jnp.cos(jnp.pi * x / 5))),
+}
+
+
+def _chosen(index, scale, point):
+    return scale * lax.switch(index, list(FUNCTIONS.values()), jnp.append(point["a"], point["b"]))
+
+
+def solve(solver, function, start, scale=1.0, **options):
+    """Minimise over a pytree. The function is chosen at run time, to compile each solver once."""
+    x0 = {"a": np.float64(start[0]), "b": np.array(start[1:], float)}
+    function = Partial(_chosen, list(FUNCTIONS).index(function), scale)
+    result = run(function, EVERY.get(solver, solver), x0=x0, **{"max_iter": 5000} | options)
+    assert jax.tree.map(np.shape, result.x) == {"a": (), "b": (1,)}
+    return result._replace(x=np.append(result.x["a"], result.x["b"]))
+
+
+@pytest.mark.parametrize("name", [name for name in ON_FUNCTIONS if name != "gd"])
+def test_rosenbrock_at_any_scale(name):
+    for start in [(0, 0), (-1.2, 1)]:
+        assert solve(name, "rosenbrock", start).converged
+        for scale in (1.0, 1e7):
+            assert_allclose(solve(name, "rosenbrock", start, scale).x, 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ON_FUNCTIONS)
+def test_a_trial_outside_the_domain_is_backed_off(name):
+    result = solve(name, "barrier", (1, 3))
+    assert result.converged
+    assert_allclose(result.x, 0.01, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ON_FUNCTIONS)
+def test_a_start_outside_the_domain_has_diverged(name):
+    result = solve(name, "barrier", (-1, 3))
+    assert (result.status, result.n_iter) == (Status.DIVERGED, 0)
+
+
+@pytest.mark.parametrize("name", ON_FUNCTIONS)
+def test_negative_curvature_leads_away_from_a_saddle(name):
+    result = solve(name, "saddle", (1, 0.1))
+    assert result.converged
+    assert_allclose(abs(result.x), [0, 1], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ON_FUNCTIONS)
+def test_a_wrong_gradient_is_reported_or_never_taken(name):
+    result = solve(name, "wrong gradient", (-1.2, 1))
+    assert result.status == (Status.LINE_SEARCH_FAILED if EVERY[name].derivatives else 0)
+
+
+@pytest.mark.parametrize("name", ["nelder-mead", "powell"])
+def test_derivative_free_in_a_flat_valley(name):
+    result = solve(name, "flat", (1, 2))
+    assert result.converged
+    assert_allclose(result.x, 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["nelder-mead", "powell"])
+def test_derivative_free_from_nearly_zero(name):
+    near, zero = (solve(name, "rosenbrock", (start, start)) for start in (1e-12, 0))
+    assert_allclose(near.x, 1, atol=1e-6)
+    assert near.n_evals < 1.2 * zero.n_evals
+
+
+def test_basin_hopping_leaves_a_local_minimum():
+    assert solve("lbfgs", "ripples", (20, -20)).loss > 1
+    result = solve(BasinHopping(step_size=10.0), "ripples", (20, -20))
+    assert (result.status, result.n_iter) == (Status.CONVERGED, 101)
+    assert_allclose(result.x, 0, atol=1e-7)
+
+
+def test_basin_hopping_is_no_more_converged_than_its_best_descent():
+    result = solve(BasinHopping(hops=4, local_max_iter=1), "rosenbrock", (-1.2, 1))
+    assert (result.status, result.n_iter) == (Status.MAX_ITER, 5)
