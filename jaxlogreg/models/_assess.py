@@ -16,6 +16,7 @@ from jaxlogreg.solvers import Result
 
 # Over this gradient on standardised data, a point is too far from the optimum to judge it by.
 _STEEP = 1e-5
+_EXACT = 1e-12  # Residuals this far below the measurements are the solver's and rounding errors.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +140,8 @@ def _inference_notes(sample: Sample, estimate: Estimate) -> list[str]:
     applies = {
         _messages.UNCHECKED: estimate.diagnosis.rank is None,
         _messages.NO_RESIDUAL: math.isnan(estimate.dispersion),
+        _messages.EXACT_FIT: math.sqrt(estimate.dispersion) <= _EXACT * abs(sample.y).max()
+        and sample.family.name == "gaussian",
         _messages.CLASS_WEIGHTS: not np.array_equal(sample.weights, sample.repeats),
     }
     return [note for note, shown in applies.items() if shown]

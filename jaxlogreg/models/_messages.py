@@ -22,6 +22,7 @@ NO_RESIDUAL = (
     "The weights, which count as repeats, add up to no more than the number of parameters, "
     "so the residual variance and the standard errors cannot be estimated."
 )
+EXACT_FIT = "The fit is exact up to rounding, so its standard errors and tests mean nothing."
 CLASS_WEIGHTS = (
     "Class weights count as repeated rows in the likelihood and the ordinary standard errors; "
     "the sandwich errors count each row only as often as it was observed."

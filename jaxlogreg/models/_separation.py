@@ -24,7 +24,7 @@ _LARGEST_CORRECTION = 0.5  # Any share under 1 leaves a multiple positive; the r
 _ROUNDS = 12
 _CLEARLY_POSITIVE = 0.1  # For a fitted margin, whatever the columns' offsets.
 _LEAST_SQUARES_ROUNDS = 30
-_SECONDS = 60.0
+_SECONDS = 60.0  # The most that a linear programme may take.
 
 
 class Margins(NamedTuple):

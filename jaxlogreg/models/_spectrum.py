@@ -13,7 +13,8 @@ RANK_TOLERANCE = 1e-7
 _WEAK = 1e-7
 # A term takes part in a free direction of length 1 if its own entry exceeds this.
 INVOLVED = 1e-6
-_CANCELLATION = 1e-11
+_CANCELLATION = 1e-11  # The relative error of the shift that centring puts on the intercept.
+_LEAST_SCALE = 1e-150
 
 
 class Spectrum(NamedTuple):
@@ -90,4 +91,6 @@ def _scale(matrix: Weighted, norms: np.ndarray) -> np.ndarray:
         low, high = column_ranges(matrix.design.A[:, dead])
         centre = matrix.centre[dead]
         scale[dead] = np.where(low < high, np.maximum(high - centre, centre - low), abs(high))
+        if (tiny := dead[(scale[dead] > 0) & (scale[dead] < _LEAST_SCALE)]).size:
+            raise ValueError(f"column {tiny[0]} of X is too small to square in float64; rescale it")
     return np.where(scale > 0, scale, 1)

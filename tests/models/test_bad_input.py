@@ -22,6 +22,8 @@ NAN_X = np.where(np.arange(8)[:, None] == 5, np.nan, X)
         ({"X": pd.DataFrame({"age": NAN_X[:, 0]})}, "row 5.*'age'"),
         ({"X": X + np.inf}, "finite"),
         ({"X": X.astype(str)}, "real numbers"),
+        ({"X": X * 1e200}, "column 0 of X is too large"),
+        ({"X": X * 1e-200}, "column 0 of X is too small"),
         ({"X": X + 1j}, "real numbers"),
         ({"X": X[:, :0], "intercept": False}, "nothing to fit"),
         ({"X": sparse.csr_array((8, 10**12))}, "1,000,000,000,000 columns"),

@@ -85,6 +85,14 @@ def test_a_gaussian_model_without_residual_freedom_says_so(data):
     assert "cannot be estimated" in " ".join(model.summary().notes)
 
 
+def test_an_exact_gaussian_fit_says_so(data):
+    exact, noisy = (
+        jl.fit(data.X, y, family="gaussian") for y in (data.X @ [1, 2, 0], data.gaussian)
+    )
+    assert "exact up to rounding" in str(exact.summary())
+    assert "exact up to rounding" not in str(noisy.summary())
+
+
 def test_grouped_data_match_statsmodels(data):
     trials = data.weights + 2
     successes = np.random.default_rng(1).binomial(trials, expit(data.X[:, 0]))
