@@ -28,7 +28,8 @@ def peak_bytes(n_runs: int) -> int:
     X = rng.normal(size=(ROWS, COLUMNS))
     y = X @ rng.normal(size=COLUMNS) + rng.logistic(size=ROWS) > 0
     solvers = [GD(step_size=step) for step in np.geomspace(1e-3, 3, n_runs)]
-    table = jl.sweep(jl.logistic(X, y), solvers, max_iter=ITERATIONS, trace=True).table
+    problem = jl.logistic(X, y)
+    table = jl.sweep(problem, solvers, max_iter=ITERATIONS, trace=True, progress=False).table
     if len(table) != n_runs or not (table.loss < np.log(2)).all():
         raise RuntimeError("some runs are missing or made no progress")
     unit = 1 if sys.platform == "darwin" else 1024

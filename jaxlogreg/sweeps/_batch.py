@@ -8,6 +8,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Container
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -84,7 +85,7 @@ class Batch:
         parts = []
         for tile in self._calls(list(np.where(places < n, places, -1).reshape(-1, *widest))):
             runs = start_tile(self._work, _take(self._lanes, _filled(tile)), mesh=self._mesh)
-            parts.append(_take(jax.device_get(runs), tile >= 0))
+            parts.append(_take(_fetched(runs), tile >= 0))
         runs = _joined(parts)
         # Compile every width now, so that what compiles never depends on when runs end.
         for shape in self.schedule.shapes:
@@ -100,7 +101,7 @@ class Batch:
         n_turns = self.schedule.round_length(self._turns, len(running))
         tiles = self._calls(list(self.schedule.pack(running, self._cohorts[running])))
         # Nothing is kept until every tile is back, so that a failed round can be made again.
-        outcomes = [jax.device_get(self._advance_tile(self._runs, t, n_turns)) for t in tiles]
+        outcomes = [_fetched(self._advance_tile(self._runs, t, n_turns)) for t in tiles]
         for tile, (runs, log) in zip(tiles, outcomes, strict=True):
             used = tile >= 0
             for whole, part in zip(*map(jax.tree.leaves, (self._runs, runs)), strict=True):
@@ -127,7 +128,7 @@ class Batch:
         return advance_tile(
             self._work,
             lanes,
-            runs,
+            _with_keys(runs),
             np.int32(self._turns),
             np.int32(n_turns),
             log_length=self.schedule.log_length,
@@ -167,6 +168,34 @@ class Batch:
 
     def _whole_log(self) -> list[Any]:
         return [_joined(self._log)] if self._log else []
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Key:
+    """A random key of a solver's state as plain integers, which NumPy can hold."""
+
+    data: Any
+    kind: Any = field(metadata={"static": True})
+
+
+def _fetched(tree: Any) -> Any:
+    """The tree on the host."""
+
+    def plain(a: Any) -> Any:
+        is_key = jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key)
+        return _Key(jax.random.key_data(a), jax.random.key_impl(a)) if is_key else a
+
+    return jax.device_get(jax.tree.map(plain, tree))
+
+
+def _with_keys(tree: Any) -> Any:
+    """A fetched tree as its solver made it."""
+    return jax.tree.map(
+        lambda a: jax.random.wrap_key_data(a.data, impl=a.kind) if isinstance(a, _Key) else a,
+        tree,
+        is_leaf=lambda node: isinstance(node, _Key),
+    )
 
 
 def _filled(tile: np.ndarray) -> np.ndarray:

@@ -7,8 +7,10 @@ worker's batches to another.
 
 import threading
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -45,6 +47,8 @@ class Cluster:
         if isinstance(devices, list | tuple):
             raise TypeError("with a client, devices must be a count for each worker")
         self._client, self._devices, self._memory = client, devices, memory
+        if not client.nthreads():
+            warnings.warn("the Dask cluster has no workers yet; waiting for one", stacklevel=2)
         self.hardware = client.submit(_hardware, __version__, devices, pure=False).result()
 
     def run(self, plan: Plan, outlet: Outlet) -> None:
@@ -76,10 +80,15 @@ class Cluster:
                 "one batch has killed several workers, most likely for want of memory; "
                 "give the sweep less memory or the workers more"
             ) from error
+        except CancelledError as error:
+            raise ConnectionError(
+                "the Dask scheduler was lost or cancelled a batch; run the same sweep again"
+            ) from error
         finally:
             if client.status == "running":
-                client.cancel(list(labels))
-                client.unregister_worker_plugin(name)
+                with suppress(OSError):  # A scheduler that is gone needs no tidying.
+                    client.cancel(list(labels))
+                    client.unregister_worker_plugin(name)
 
 
 def _hardware(version: str, devices: int | None) -> dict[str, Any]:

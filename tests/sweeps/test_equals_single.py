@@ -84,12 +84,17 @@ def test_sparse_data():
 
 
 class Shaken(Solver):
+    """A user's random solver, which keeps a key in its state."""
+
     random = True
     noise: float = 0.1
 
+    def init(self, objective, state):
+        return state._replace(aux=jax.random.key(0))
+
     def step(self, objective, state, clock):
-        shake = self.noise * jax.random.normal(clock.key, state.x.shape)
-        return state.move_to(objective, state.x - state.grad + shake)
+        shake = self.noise * jax.random.normal(state.aux, state.x.shape)
+        return state.move_to(objective, state.x - state.grad + shake, aux=clock.key)
 
 
 def test_tiles_of_several_widths_over_a_ragged_grid(monkeypatch, calls):
