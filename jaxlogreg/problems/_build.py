@@ -106,11 +106,12 @@ def build(
     weights = check.row_weights(weights, X.shape[0], dtype)
     offset = None if offset is None else check.per_row("offset", offset, y.shape, dtype)
     l1 = check.numeric("l1", l1, dtype) if check.is_traced(l1) or l1 > 0 else None
-    small = (y, weights, offset, check.numeric("l2", l2, dtype), l1)
+    small = {"y": y, "weights": weights, "offset": offset, "l1": l1}
+    small["l2"] = check.numeric("l2", l2, dtype)
     design = lay_out(X, dtype, for_batches=not single_use)
     return Problem(
         design,
-        *jax.device_put(jax.tree.map(lambda a: a.copy(), small)),
+        **jax.device_put(jax.tree.map(lambda a: a.copy(), small)),
         family=family,
         intercept=bool(intercept),
         block_rows=block_rows(design, default_device().platform),

@@ -69,7 +69,11 @@ def _cloglog_loss(z: Array, y: Array) -> Array:
     small = z < -7
     t = jnp.exp(jnp.where(small, z, 0))
     rate = jnp.exp(jnp.where(small | (z > 7), jnp.where(small, 0, 7), z))
-    log_mean = jnp.where(small, z - t / 2 + t * t / 24, jnp.log(-jnp.expm1(-rate)))
+    # Autodiff takes `expm1`'s slope as `expm1 + 1`, which cancels once the rate is large.
+    large = rate > 1
+    tail = jnp.log1p(-jnp.exp(-jnp.where(large, rate, 1)))
+    body = jnp.where(large, tail, jnp.log(-jnp.expm1(-rate)))
+    log_mean = jnp.where(small, z - t / 2 + t * t / 24, body)
     return -y * log_mean + (1 - y) * jnp.exp(jnp.where((y == 1) & (z > 7), 7, z))
 
 

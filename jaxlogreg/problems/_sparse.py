@@ -96,7 +96,7 @@ class Sparse:
         yield rows, chunks.indices[present].astype(np.int64), chunks.values[present]
 
     def matvec(self, w: Vector) -> Vector:
-        return _times(self.rows, w)
+        return _times(self.rows, jnp.asarray(w))
 
     def rmatvec(self, r: Vector) -> Vector:
         if self.columns is not None:

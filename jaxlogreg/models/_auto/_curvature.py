@@ -14,7 +14,7 @@ from jaxlogreg.problems import Problem
 from jaxlogreg.problems._types import Matrix, Vector
 
 # Added to a unit diagonal: enough that rounding cannot make a singular matrix indefinite.
-_DAMPING = {"float32": 1e-5, "float64": 1e-11}
+_DAMPING = {"float32": 1e-5, "float64": 1e-13}
 _LEAST_CURVATURE = 1e-40
 
 
@@ -62,6 +62,10 @@ class Whole(NamedTuple):
     @classmethod
     def at(cls, problem: Problem, x: Vector, pivot: Matrix, dtype: Any = jnp.float64) -> "Whole":
         rows = problem._weighted_curvatures(x) / jnp.sum(problem.weights)
+        if rows.ndim == 3:  # Each row sums to 0, which gives p (1 − p) without cancellation.
+            own = jnp.eye(rows.shape[1], dtype=bool)
+            others = jnp.where(own, 0, rows)
+            rows = jnp.where(own, -jnp.sum(others, axis=2, keepdims=True), others)
         matrix = problem._gram(rows.astype(dtype)).astype(x.dtype)
         diagonal = jnp.diag(matrix)
         unit = lax.rsqrt(jnp.maximum(diagonal + problem.l2, _LEAST_CURVATURE))

@@ -106,6 +106,8 @@ class Setup:
             if problem.offset is not None:
                 level -= np.average(np.asarray(problem.offset)[: len(y)], weights=weights)
             x[pivot] = level if np.isfinite(level) else 0
+        elif pivot is not None and problem.offset is not None:
+            x[pivot] = -np.average(np.asarray(problem.offset)[: len(y)], 0, weights)
         return x.ravel()
 
     def restore(self, x: np.ndarray) -> np.ndarray:
