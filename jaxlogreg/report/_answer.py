@@ -74,8 +74,11 @@ def _winner(findings: Findings, case: Case, best: Any) -> list[str]:
     close = behind[behind["least_passes"] <= best.most_passes]
     remarks = []
     if len(rivals):
-        rival = next(rivals.itertuples())
-        remarks.append(f"The next solver was {rival.setting}, with {amount(rival.passes)} passes.")
+        second = rivals[rivals["rank"] == rivals["rank"].min()].drop_duplicates("solver")
+        passes = amount(second["passes"].iloc[0])
+        remarks.append(
+            f"Of the other solvers, {listed(second['setting'])} came next, with {passes} passes."
+        )
     if len(close):
         remarks.append(
             f"The lead is not clear-cut: its range over seeds, {amount(best.least_passes)} to "

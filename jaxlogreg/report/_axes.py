@@ -12,20 +12,20 @@ from jaxlogreg.report._style import COLOURS, new_figure, plain
 WIDTH = 10.0  # Inches; the page shows 100 pixels of each.
 SUBOPTIMALITY = "f − f*"
 GREY = "#8a8f98"
-# A panel holds this many solvers at most, so that no two of its lines share a colour.
-SOLVERS_A_PANEL = len(COLOURS)
 _MARKERS = "osD^vP*h"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def look(solvers: Sequence[str], solver: str) -> dict[str, Any]:
     """The colour and marker that the solver has in every figure."""
-    place = solvers.index(solver) % SOLVERS_A_PANEL
+    place = solvers.index(solver) % len(in_panels(solvers)[0])
     return {"color": COLOURS[place], "marker": _MARKERS[place]}
 
 
 def in_panels(solvers: Sequence[str]) -> list[Sequence[str]]:
-    return [solvers[i : i + SOLVERS_A_PANEL] for i in range(0, len(solvers), SOLVERS_A_PANEL)]
+    """Groups of about equal size, small enough that no two in a group share a colour."""
+    size = math.ceil(len(solvers) / math.ceil(len(solvers) / len(COLOURS)))
+    return [solvers[i : i + size] for i in range(0, len(solvers), size)]
 
 
 def small_panels(

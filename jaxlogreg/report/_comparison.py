@@ -110,11 +110,12 @@ def penalty_figure(findings: Findings, problem: str) -> Figure | None:
             style = {**look(findings.solvers, solver), "ls": _DASHES[panel % len(_DASHES)]}
             (lines[solver],) = axes[0].plot(penalties, costs[solver], markersize=4, **style)
     axes[0].set(xlabel=name, ylabel="passes to converge")
+    axes[0].set_title(plain(problem), loc="left", fontsize=11, fontweight="bold")
     log_axis(axes[0], "y")
     if tested:
         best = ranking.drop_duplicates(CASE).sort_values(name)
         axes[1].plot(best[name], best["test_loss"], "o-", color=GREY, markersize=4)
         axes[1].set(xlabel=name, ylabel="test loss of the best setting")
     log_axis(axes[0], "x")
-    legend(figure, lines, loc="outside upper left", ncols=8)
+    legend(figure, lines, loc="outside lower center", ncols=7)
     return figure

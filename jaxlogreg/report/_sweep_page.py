@@ -97,8 +97,7 @@ def _across_cases(findings: Findings, gallery: _Gallery) -> Section:
     problems = list(findings.ranking["problem"].unique())
     figures = gallery.add("profiles", None, profile_figure(findings)) if len(problems) > 1 else []
     for number, problem in enumerate(dict.fromkeys(case.problem for case in findings.cases), 1):
-        drawn = gallery.add("penalty", number, penalty_figure(findings, problem))
-        figures += [(png, f"{problem}. {text}" if problem else text) for png, text in drawn]
+        figures += gallery.add("penalty", number, penalty_figure(findings, problem))
     table = winners_table(findings)
     cut = [f"The first {_MOST_ROWS} of {len(table):,} cases."] * (len(table) > _MOST_ROWS)
     return Section("All cases", cut, table.head(_MOST_ROWS), figures)
@@ -118,7 +117,8 @@ def _case_sections(
     ranking = section("Ranking", "cost", cost_figure(findings, case))
     curves = {shortened(name, 50): Curves(**each) for name, each in findings.curves(case).items()}
     tested = section("Test data", "roc-pr", roc_pr_figure(curves) if curves else None)
-    spread = spread_figure(findings, case) if findings.has_traces and len(case.runs) > 1 else None
+    several = len(case.runs) > len(case.leaders)
+    spread = spread_figure(findings, case) if findings.has_traces and several else None
     sections = [
         replace(ranking, paragraphs=introduction, table=ranked_table(findings, case, case.leaders)),
         section("Convergence", "convergence", convergence_figure(findings, case)),

@@ -14,7 +14,7 @@ from jaxlogreg.problems._layout import default_device
 from jaxlogreg.solvers import Result
 
 # A short run is repeated, and its least time taken, until this much time or these repeats pass.
-_ENOUGH_SECONDS = 0.03
+_ENOUGH_SECONDS = 0.15
 _MOST_REPEATS = 5
 _BUSY = 1.5  # Processes waiting for each core; the sweep alone stays near 1.
 _COMPILING_THREADS = 2  # Each call holds a run's memory, so not one for every core.
