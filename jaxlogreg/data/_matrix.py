@@ -75,9 +75,9 @@ def read_libsvm(lines: list[str], skip: tuple[int, ...], index_base: int | None)
     numbers = np.fromiter(rows, np.int64)
     uses_zero = bool((X.indices == 0).any())
     if index_base == 1 and uses_zero:
-        row = np.searchsorted(X.indptr, np.argmax(X.indices == 0), side="right") - 1
+        i = np.searchsorted(X.indptr, np.argmax(X.indices == 0), side="right") - 1
         raise ValueError(
-            f"line {numbers[row]} has index 0, but the training file's indices start at 1; "
+            f"line {numbers[i]} has index 0, but the training file's indices start at 1; "
             "number both files alike, or fit with --index-base 0"
         )
     base = int(not uses_zero) if index_base is None else index_base

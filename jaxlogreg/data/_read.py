@@ -16,7 +16,7 @@ from jaxlogreg.data._options import Options, find_columns, make_options
 from jaxlogreg.data._rows import Rows, matching_rows, open_file, training_rows
 from jaxlogreg.data._table import Table
 from jaxlogreg.data._targets import labels_of, weights_of, with_labels
-from jaxlogreg.data._words import counted, listed, quoted
+from jaxlogreg.data._words import listed, quoted
 
 
 def read(
@@ -117,22 +117,19 @@ def describe_missing(missing: pd.DataFrame) -> str:
 def _usable(rows: Rows, notes: list[str]) -> Rows:
     """Without the rows that miss a cell or have no weight."""
     missing = missing_cells(rows)
-    incomplete = missing.any(axis=1).to_numpy()
-    if incomplete.all():
-        raise ValueError(f"every row has a missing cell ({describe_missing(missing)}); see --drop")
-    if incomplete.any():
-        notes.append(
-            f"Left out {incomplete.sum():,} of {len(incomplete):,} rows for missing cells: "
-            f"{describe_missing(missing)}."
-        )
-        rows = take(rows, np.flatnonzero(~incomplete))
+    cause = f"missing cells: {describe_missing(missing)}"
+    rows = _without(rows, missing.any(axis=1).to_numpy(), cause, notes)
     weights = weights_of(rows.others)
-    if weights is not None and not weights.all():
-        if not weights.any():
-            raise ValueError("every row has weight 0")
-        notes.append(f"Left out {counted(int((weights == 0).sum()), 'row')} of weight 0.")
-        rows = take(rows, np.flatnonzero(weights))
-    return rows
+    return rows if weights is None else _without(rows, weights == 0, "weight 0", notes)
+
+
+def _without(rows: Rows, unwanted: np.ndarray, cause: str, notes: list[str]) -> Rows:
+    if not unwanted.any():
+        return rows
+    if unwanted.all():
+        raise ValueError(f"every row has {cause}; correct or --drop the columns at fault")
+    notes.append(f"Left out {unwanted.sum():,} of {len(unwanted):,} rows for {cause}.")
+    return take(rows, np.flatnonzero(~unwanted))
 
 
 def _learn(rows: Rows, options: Options, notes: list[str]) -> Dataset:
@@ -188,14 +185,7 @@ def unseen_rows(rows: Rows, encoder: Encoder) -> tuple[np.ndarray, str]:
 def _apply(rows: Rows, encoder: Encoder, on_unseen: str, notes: list[str]) -> Dataset:
     if on_unseen == "missing":
         unseen, examples = unseen_rows(rows, encoder)
-        if unseen.all():
-            raise ValueError(f"every test row has a category unseen in training: {examples}")
-        if unseen.any():
-            notes.append(
-                f"Left out {counted(int(unseen.sum()), 'row')} with a category unseen in "
-                f"training: {examples}."
-            )
-            rows = take(rows, np.flatnonzero(~unseen))
+        rows = _without(rows, unseen, f"a category unseen in training: {examples}", notes)
     others = rows.others
     return Dataset(
         X=encoder.transform(rows.inputs),

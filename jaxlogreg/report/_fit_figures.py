@@ -46,7 +46,9 @@ def _coefficients(outcome: Outcome) -> tuple[Figure, str] | None:
     terms = table.loc[shown.index]
     names = [_short(term) for term in terms["term"]]
     if "class" in terms:
-        names = [f"{name} for {_short(c)}" for name, c in zip(names, terms["class"], strict=True)]
+        names = [
+            f"{name}, class {_short(c)}" for name, c in zip(names, terms["class"], strict=True)
+        ]
     flagged = [note not in ("", "penalised") for note in terms["note"]]
     names = [
         f"{n} ({note})" if f else n

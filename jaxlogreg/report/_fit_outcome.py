@@ -52,6 +52,11 @@ class Outcome:
         """The rows that figures show: the test rows if there are any."""
         return list(self.scores)[-1]
 
+    @property
+    def model_notes(self) -> list[str]:
+        """The summary's notes, without those that repeat a warning."""
+        return [note for note in self.summary.notes if note not in self.warnings]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tables of text, by heading."""
         measures = pd.DataFrame({part: each.measures for part, each in self.scores.items()})
@@ -91,7 +96,7 @@ class Outcome:
             "terms": self.summary.table.reset_index().to_dict("records"),
             "statistics": self.summary.statistics,
             **{part: _scores_dict(scores) for part, scores in self.scores.items()},
-            "notes": [*self.notes, *self.summary.notes],
+            "notes": [*self.notes, *self.model_notes],
             "warnings": self.warnings,
         }
         return _plain(fields)

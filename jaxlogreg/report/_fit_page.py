@@ -21,7 +21,7 @@ def fit_page(outcome: Outcome, figures: dict[str, tuple[bytes, str]]) -> str:
     summary = outcome.summary
     (heading, scores), *others = outcome.tables().items()
     cut = [f"These are the first {_MOST_ROWS} terms; coefficients.csv has all."]
-    notes = [*summary.notes, *cut * (len(summary.table) > _MOST_ROWS)]
+    notes = [*outcome.model_notes, *cut * (len(summary.table) > _MOST_ROWS)]
     warnings = [f"Warning: {warning}" for warning in outcome.warnings]
     statistics = {
         name: _measure_text(name, value)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from click.testing import CliRunner
+from scipy import sparse
 from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
 
@@ -239,6 +240,16 @@ def test_a9a_gives_the_published_test_scores(data_file):
 )
 def test_real_tables_give_the_published_deviance(data_file, name, options, deviance):
     assert fitted(data_file(name), options)["deviance"] == pytest.approx(deviance, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["bank.csv", "framingham.csv", "SAheart.csv", "heart_scale"])
+def test_real_files_match_statsmodels(data_file, name):
+    rows = jl.data.read(data_file(name))
+    X = sparse.hstack([sparse.csr_matrix(rows.X), np.ones((len(rows.y), 1))]).toarray()
+    expected = sm.Logit((rows.y == rows.classes[1]) * 1, X).fit(disp=False, tol=1e-12)
+    found = fitted(data_file(name))
+    np.testing.assert_allclose([*found["coef"], found["intercept"]], expected.params, 0, 1e-6)
+    np.testing.assert_allclose(found["std_err"], expected.bse, 0, 1e-6)
 
 
 def test_separation_is_a_plain_warning_and_json_stays_strict(data_file):

@@ -158,7 +158,7 @@ def test_a_split_learns_from_the_training_rows_alone(saved):
     assert train.features == ["x", "town=B"]
     np.testing.assert_allclose(test.X[:, 0], (np.arange(24, 29) / 2 - seen.mean()) / seen.std())
     assert test.X[:, 1].tolist() == [0, 1, 0, 1, 0]
-    assert "1 row with a category unseen in training: 'C' in 'town'" in test.notes[0]
+    assert "1 of 6 rows for a category unseen in training: 'C' in 'town'" in test.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -178,7 +178,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         (CLEAN.replace("980.25", "#DIV/0!"), "line 3: '#DIV/0!' in column 'income'"),
         (CLEAN.replace("980.25", "98%"), "line 3: '98%' .* differs in its unit"),
         (SEMICOLONS.replace("980.25", "980,25"), "line 3: '980,25' .* decimal mark"),
-        ("a,b,y\n1,,0\n,2,1\n", "every row has a missing cell"),
+        ("a,b,y\n1,,0\n,2,1\n", "every row has missing cells"),
         ("y\n0\n1\n", "no column is left"),
         (np.random.default_rng(0).bytes(2000), "not text"),
         (b"PAR1\x15\x04", "Parquet"),
