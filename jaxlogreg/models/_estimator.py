@@ -36,6 +36,7 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):
     Args:
         penalty: scikit-learn's older way to set `l1_ratio`: `l2`, `l1`, `elasticnet` or `None`.
         C: the inverse of the penalty on the summed loss; `np.inf` for none.
+        alpha: `1 / C`, scikit-learn's name for it from version 1.10. Give only one of the two.
         l1_ratio: the penalty's share of L1, from 0 to 1.
         solver: `auto`, any of ours by name or as a value, or any of scikit-learn's names.
         tol, max_iter, class_weight, multiclass: as in `fit`.
@@ -57,6 +58,7 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):
         penalty: str | None = "l1_ratio",
         *,
         C: float = 1.0,
+        alpha: float | None = None,
         l1_ratio: float | None = 0.0,
         solver: Any = "auto",
         tol: float | None = None,
@@ -73,6 +75,7 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):
     ) -> None:
         self.penalty = penalty
         self.C = C
+        self.alpha = alpha
         self.l1_ratio = l1_ratio
         self.solver = solver
         self.tol = tol
@@ -155,7 +158,7 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):
     def _penalties(self, total_weight: float) -> tuple[float, float]:
         if self.penalty not in _PENALTIES:
             raise ValueError(unknown_name("penalty", self.penalty, _PENALTIES))
-        check.number("C", self.C, 0, math.inf, "(]")
+        strength = self._alpha() / float(total_weight)
         if self.penalty == "elasticnet" and self.l1_ratio is None:
             raise ValueError("penalty='elasticnet' needs an l1_ratio")
         ratio = 0.0 if self.l1_ratio is None else self.l1_ratio
@@ -166,8 +169,16 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):
             raise ValueError(
                 f"penalty={self.penalty!r} contradicts l1_ratio={ratio}; give only one"
             )
-        strength = 1 / (float(self.C) * float(total_weight))
         return float(strength * (1 - implied)), float(strength * implied)
+
+    def _alpha(self) -> float:
+        check.number("C", self.C, 0, math.inf, "(]")
+        if self.alpha is None:
+            return 1 / float(self.C)
+        if self.C != 1:
+            raise ValueError("C and alpha both set the penalty; give only one")
+        check.number("alpha", self.alpha)
+        return float(self.alpha)
 
     def _seed(self) -> int:
         if self.random_state is None:

@@ -12,6 +12,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import jaxlogreg as jl
 
+pytestmark = pytest.mark.filterwarnings("ignore:'C' was deprecated:FutureWarning")  # In the peer.
+
 
 def peer(**options):
     return linear_model.LogisticRegression(
@@ -50,6 +52,10 @@ def test_scikit_learns_solver_names_are_accepted(T, solver, l1_ratio, runs):
     assert_allclose(ours.coef_, peer(C=5, l1_ratio=l1_ratio).fit(*T).coef_, atol=1e-6)
 
 
+def test_alpha_is_the_inverse_of_C(T):
+    assert_allclose(jl.LogisticRegression(alpha=0.2).fit(*T).coef_, peer(C=5).fit(*T).coef_, 1e-6)
+
+
 @pytest.mark.parametrize(
     ("options", "l2", "l1"),
     [
@@ -68,6 +74,8 @@ def test_the_older_penalty_argument_is_understood(T, options, l2, l1):
     "options",
     [
         {"C": 0},
+        {"alpha": -1},
+        {"alpha": 1, "C": 2},
         {"l1_ratio": 2},
         {"penalty": "l3"},
         {"penalty": "l2", "l1_ratio": 0.5},
