@@ -144,7 +144,7 @@ def test_a_row_of_weight_zero_does_not_hide_separation():
 def test_class_weights_multiply_row_weights(data, class_weight, target):
     y = getattr(data, target)
     peer = linear_model.LogisticRegression(
-        C=np.inf, class_weight=class_weight, solver="newton-cg", tol=1e-12
+        C=np.inf, class_weight=class_weight, solver="newton-cholesky", tol=1e-11
     ).fit(data.X, y, data.weights)
     model = jl.fit(data.X, y, weights=data.weights, class_weight=class_weight)
     assert_allclose(np.atleast_2d(model.coef), peer.coef_, atol=1e-7)
