@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxlogreg.problems._types import Scalar, Vector
 from jaxlogreg.problems._validate import number
-from jaxlogreg.solvers._driver import Stopping, run_to_end
+from jaxlogreg.solvers._driver import Stopping, solve
 from jaxlogreg.solvers._objective import Objective, rounding_error
 from jaxlogreg.solvers._solver import Clock, Solver, State, Status, select
 
@@ -86,7 +86,7 @@ class BasinHopping(Solver):
         most = jnp.where(state.running, self.local_max_iter, 0).astype(jnp.int32)
         seed = (draws[0] * 2**30).astype(jnp.int32)
         stopping = Stopping(state.tol, 0, 0, most)
-        run, _ = run_to_end(objective, self.local, walk.x + hop, stopping, seed)
+        run, _ = solve(objective, self.local, walk.x + hop, stopping, seed)
         found = run.state
 
         usable = found.status != Status.DIVERGED

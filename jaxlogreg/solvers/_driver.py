@@ -156,7 +156,7 @@ def advance(
     return Run(state, n_iter, point.grad_norm, run.ceiling, best, idle)
 
 
-def run_to_end(
+def solve(
     objective: Objective,
     solver: Solver,
     x0: Vector,
@@ -186,17 +186,3 @@ def run_to_end(
     carry = (run, jnp.int32(0), record(blank, run))
     run, _, trace = lax.while_loop(lambda carry: carry[0].state.running, turn, carry)
     return run, trace
-
-
-def solve(
-    objective: Objective,
-    solver: Solver,
-    x0: Vector,
-    stopping: Stopping,
-    seed: Any,
-    trace_length: int = 0,
-    trace_x: bool = False,
-) -> Result:
-    """The result of one whole run."""
-    run, trace = run_to_end(objective, solver, x0, stopping, seed, trace_length, trace_x)
-    return run.result(trace)

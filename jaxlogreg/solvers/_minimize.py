@@ -107,9 +107,10 @@ def _minimize(
     trace_length: int,
     trace_x: bool,
 ) -> Result:
-    result = solve(
+    run, trace = solve(
         *lax.stop_gradient((objective, solver, x0, stopping)), seed, trace_length, trace_x
     )
+    result = run.result(trace)
     nearly = result.grad_norm <= jnp.finfo(x0.dtype).eps ** 0.5
     stationary = result.converged | ((result.status == Status.STALLED) & nearly)
     x, loss = as_solution(objective, result.x, result.loss, stationary)
