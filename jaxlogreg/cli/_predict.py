@@ -60,10 +60,9 @@ def _predictions(model: "Model", inputs: "Inputs") -> "pd.DataFrame":
     X, offset = inputs.X, inputs.offset
     columns = {"prediction": model.predict(X, offset)}
     if model.classes is not None:
+        columns["prediction"] = columns["prediction"].astype(str)  # Beside a gap, 1 would be 1.0.
         names = [f"probability_{label}" for label in model.classes]
         columns |= dict(zip(names, model.predict_proba(X, offset).T, strict=True))
     rows = inputs.kept.index
-    predictions = pd.DataFrame(columns, rows[inputs.usable])
-    # As objects, whole-number labels stay whole beside the gaps.
-    predictions = predictions.astype({"prediction": object}).reindex(rows)
+    predictions = pd.DataFrame(columns, rows[inputs.usable]).reindex(rows)
     return pd.concat([inputs.kept, predictions], axis=1).reset_index(allow_duplicates=True)

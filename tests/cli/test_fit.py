@@ -116,10 +116,10 @@ def test_families_with_weights_and_an_offset_match_statsmodels(frame, options, t
 
 
 def test_several_classes_with_class_weights_match_scikit_learn(frame):
-    options = "--target kind --columns a,b --l2 0.01 --class-weight balanced"
+    options = f"--target kind --columns a,b --l2 {1 / 120} --class-weight balanced"
     found = fitted("train.csv --test test.csv", options)
     X, y = frame[["a", "b"]], frame.kind
-    peer = LogisticRegression(C=1 / 1.2, class_weight="balanced", solver="newton-cg", tol=1e-12)
+    peer = LogisticRegression(class_weight="balanced", solver="newton-cg", tol=1e-12)
     peer.fit(X[:120], y[:120])
     np.testing.assert_allclose(found["coef"], peer.coef_, atol=1e-6)
     y, predicted, probabilities = y[120:], peer.predict(X[120:]), peer.predict_proba(X[120:])
