@@ -49,13 +49,15 @@ def read_table(
     names, unnamed = _distinct_names(layout, notes)
     decimal = options.decimal or _sampled_decimal(layout)
     in_doubt = decimal is None and re.search(rb"\d[.,]\d", body) is not None
+    kept = {names.index(name) for name in find_columns(verbatim, names)}
+    missing = _missing_spellings(options)
     cells = _parse_cells(
         body,
         layout,
         None if in_doubt else decimal or ".",
         names=range(most_cells),
-        na_values=_missing_spellings(options),
-        converters={names.index(name): str for name in find_columns(verbatim, names)},
+        na_values={j: [] if j in kept else missing for j in range(most_cells)} if kept else missing,
+        dtype=dict.fromkeys(kept, object),
     )
     if len(cells) != len(numbers):
         raise ValueError("its quotes do not pair up; save it again as CSV")
@@ -167,7 +169,7 @@ def _missing_spellings(options: Options) -> list[str]:
 def _parse_cells(body: bytes, layout: Layout, decimal: str | None, **settings: Any) -> pd.DataFrame:
     if decimal == layout.separator or (decimal is None and layout.separator in ";\t"):
         # pandas would read 1.234 its own way, so every cell stays text.
-        settings |= {"dtype": object, "converters": None}
+        settings["dtype"] = object
     elif decimal is not None:
         settings["decimal"] = decimal
     try:
