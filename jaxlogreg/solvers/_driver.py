@@ -38,13 +38,13 @@ class Run(NamedTuple):
     ceiling: Scalar  # The loss above which the run counts as diverged.
     best: _Point
     idle: Array  # Iterations since `best` changed or the loss moved by more than rounding.
+    spent: tuple[Array, Scalar]  # Evaluations and passes, without trials towards the next iterate.
 
     def entry(self, with_x: bool) -> Trace:
         """The current iterate's line of the trace."""
-        s = self.state
-        n_evals = s.n_evals.astype(s.loss.dtype)
+        s, (n_evals, passes) = self.state, self.spent
         x = s.x if with_x else None
-        return Trace(s.loss, self.grad_norm, s.step_size, n_evals, s.passes, x)
+        return Trace(s.loss, self.grad_norm, s.step_size, n_evals.astype(passes.dtype), passes, x)
 
     def result(self, trace: Trace | None = None) -> Result:
         s = self.state
@@ -102,7 +102,8 @@ def start(objective: Objective, solver: Solver, x0: Vector, stopping: Stopping) 
     )
     ceiling = loss + _BLOW_UP * (jnp.abs(loss) + jnp.max(jnp.abs(grad)))
     best = _Point(state.x, state.loss, grad_norm)
-    return Run(state._replace(status=status), none, grad_norm, ceiling, best, none)
+    spent = state.n_evals, state.passes
+    return Run(state._replace(status=status), none, grad_norm, ceiling, best, none, spent)
 
 
 def _own_dtype(value: Any, precision: Any) -> Any:
@@ -153,7 +154,8 @@ def advance(
     )
     point = select(status == Status.STALLED, best, point)
     state = new._replace(x=point.x, loss=point.loss, status=status)
-    return Run(state, n_iter, point.grad_norm, run.ceiling, best, idle)
+    spent = select(moved | ~state.running, (state.n_evals, state.passes), run.spent)
+    return Run(state, n_iter, point.grad_norm, run.ceiling, best, idle, spent)
 
 
 def solve(

@@ -62,6 +62,11 @@ def test_the_trace_begins_at_the_start_and_is_padded():
     assert_array_equal(trace.n_evals, [1, 2, 3, np.nan, np.nan])
 
 
+def test_rejected_trials_count_towards_the_iterate_that_they_lead_to():
+    result = run(lambda x: 4 * _bowl(x), GD(), x0=np.ones(1), max_iter=1, trace=True)
+    assert result.trace.n_evals.tolist() == [1, 4]  # It tries 1, 1/2 and 1/4.
+
+
 def test_a_diverging_run_spoils_no_other_in_its_batch():
     def one(step_size):
         return jl.minimize(_bowl, GD(step_size=step_size), x0=[1.0], tol=2**-10)
