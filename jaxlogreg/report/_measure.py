@@ -75,7 +75,6 @@ def reference(subject: Subject, l2: float, l1: float) -> Result:
         lambda a: np.asarray(a, np.float64), (problem.y, problem.weights, problem.offset)
     )
     X = subject.X.astype(problem.dtype, copy=False).astype(np.float64, copy=False)
-    model = (X, y, problem.family)
     rest: dict[str, Any] = {
         "l2": l2,
         "l1": l1,
@@ -86,9 +85,10 @@ def reference(subject: Subject, l2: float, l1: float) -> Result:
     limits: dict[str, Any] = {"tol": _REFERENCE_TOL, "max_iter": _REFERENCE_MAX_ITER}
     with jax.enable_x64(True):
         if bounds is None:
-            return solve_auto(*model, **rest, **limits)
+            return solve_auto(X, y, problem.family, **rest, **limits)
         solver = "fista" if l1 else "lbfgs"
-        return jax.device_get(minimize(build(*model, **rest), solver, bounds=bounds, **limits))
+        exact = build(X, y, problem.family, **rest)
+        return jax.device_get(minimize(exact, solver, bounds=bounds, **limits))
 
 
 def _timings(

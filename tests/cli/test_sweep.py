@@ -80,7 +80,7 @@ def no_drawing(monkeypatch):
 
 def test_the_runs_and_the_measurements_agree_with_scikit_learn(first):
     out = first[0] / "out" / "my"
-    peer = LogisticRegression(C=1, solver="newton-cholesky", tol=1e-13).fit(X[TRAIN], Y[TRAIN])
+    peer = LogisticRegression(solver="newton-cholesky", tol=1e-13).fit(X[TRAIN], Y[TRAIN])
     optimum = (
         metrics.log_loss(Y[TRAIN], peer.predict_proba(X[TRAIN])) + peer.coef_.item() ** 2 / 120
     )

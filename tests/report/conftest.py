@@ -22,7 +22,8 @@ def _record(outcome, trace):
     spent = np.linspace(1, passes, n_iter + 1)
     losses = OPTIMUM + np.geomspace(1, loss - OPTIMUM, n_iter + 1)
     lines = Trace(losses, losses - OPTIMUM, np.ones(n_iter + 1), spent, spent) if trace else None
-    numbers = map(np.asarray, (loss, loss - OPTIMUM, n_iter, passes, float(passes), int(status)))
+    values = (loss, loss - OPTIMUM, n_iter, passes, float(passes), int(status))
+    numbers = [np.asarray(value)[()] for value in values]
     return Record(Result(np.zeros(3), *numbers, lines), {})
 
 
