@@ -29,7 +29,7 @@ _HOMES = {
     ],
     "models._estimator": ["LogisticRegression"],
 }
-_SUBMODULES = ["data", "metrics", "problems", "report", "solvers"]
+_SUBMODULES = ["checks", "data", "metrics", "problems", "report", "solvers"]
 
 
 def __getattr__(name: str) -> Any:

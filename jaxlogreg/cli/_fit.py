@@ -11,7 +11,7 @@ from jaxlogreg.cli._runtime import device_option, start_jax
 
 if TYPE_CHECKING:
     from jaxlogreg.data import Dataset
-    from jaxlogreg.models import Model
+    from jaxlogreg.models import CrossValidation, Model
 
 # The options that go to `jl.fit`. Those that the command does not name go to the reader.
 _MODEL_SETTINGS = (
@@ -62,7 +62,25 @@ _model_options = together(
         type=click.IntRange(0),
         default=0,
         metavar="N",
-        help="For --test-fraction and stochastic solvers.",
+        help="For --test-fraction, --cv and stochastic solvers.",
+    ),
+)
+_validation_options = together(
+    click.option(
+        "--cv",
+        type=click.IntRange(2),
+        is_flag=False,
+        flag_value=10,
+        metavar="[FOLDS]",
+        help="Choose the penalty by cross-validation, with 10 folds unless told.",
+    ),
+    click.option(
+        "--cv-penalty", type=click.Choice(["l2", "l1"]), help="Which to choose.  [default: l2]"
+    ),
+    click.option(
+        "--cv-rule",
+        type=click.Choice(["best", "one-se"]),
+        help="The best, or the strongest within one standard error of it.  [default: best]",
     ),
 )
 _output_options = together(
@@ -90,6 +108,7 @@ _output_options = together(
 @_test_options
 @_output_options
 @_model_options
+@_validation_options
 @column_options
 @file_options
 @device_option
@@ -115,6 +134,7 @@ def fit(
     from jaxlogreg.cli._fit_output import require_folder, show, write_folder
 
     settings = {name: options.pop(name) for name in _MODEL_SETTINGS}
+    choice = _choice(settings, *map(options.pop, ("cv", "cv_penalty", "cv_rule")))
     if out is not None:
         require_folder(out)
     train, held_out = load_data(data, test, test_labels, test_fraction, settings["seed"], options)
@@ -125,22 +145,40 @@ def fit(
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        model = _fit_model(train, settings)
-        outcome = judge(model, train, held_out, name=data, robust=robust, level=level)
+        fitted = _fit_model(train, settings, choice)
+        outcome = judge(fitted, train, held_out, name=data, robust=robust, level=level)
     outcome.warnings += dict.fromkeys(" ".join(str(each.message).split()) for each in caught)
     if out is not None:
         write_folder(outcome, out)
     show(outcome, as_json=as_json, out=out)
 
 
-def _fit_model(train: "Dataset", settings: dict[str, Any]) -> "Model":
+def _choice(
+    settings: dict[str, Any], folds: int | None, penalty: str | None, rule: str | None
+) -> dict[str, Any]:
+    """What `cross_validate` takes beyond the model's settings; nothing without `--cv`."""
+    if folds is None:
+        if penalty or rule:
+            raise ValueError("--cv-penalty and --cv-rule need --cv")
+        return {}
+    penalty = penalty or "l2"
+    if settings[penalty]:
+        raise ValueError(f"--cv chooses {penalty}, so leave out --{penalty} or see --cv-penalty")
+    if settings["solver"] != "auto" or settings["multiclass"] == "ovr":
+        raise ValueError("--cv fits all folds as one batch, so it takes no --solver or ovr")
+    return {"folds": folds, "rule": rule, penalty: "auto", "solver": None, "multiclass": None}
+
+
+def _fit_model(
+    train: "Dataset", settings: dict[str, Any], choice: dict[str, Any]
+) -> "Model | CrossValidation":
     from jaxlogreg import models
 
-    return models.fit(
+    return (models.cross_validate if choice else models.fit)(
         train.X,
         train.y,
         weights=train.weights,
         offset=train.offset,
         encoder=train.encoder,
-        **{name: value for name, value in settings.items() if value is not None},
+        **{name: value for name, value in (settings | choice).items() if value is not None},
     )

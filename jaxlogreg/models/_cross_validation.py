@@ -60,6 +60,10 @@ class CrossValidation:
         return f"CrossValidation({len(self.losses)} folds, {len(self.mean)} penalties, {chosen})"
 
     @property
+    def _varied(self) -> str:
+        return "l1" if np.ptp(self.l1) > 0 else "l2"
+
+    @property
     def table(self) -> "pd.DataFrame":
         """A row a candidate, with its loss and how many coefficients it leaves non-zero."""
         import pandas as pd

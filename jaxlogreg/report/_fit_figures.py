@@ -10,8 +10,9 @@ from jaxlogreg.report._fit_outcome import Outcome
 from jaxlogreg.report._fit_scores import Scores
 from jaxlogreg.report._page import png_bytes
 from jaxlogreg.report._style import COLOURS, new_figure, plain
+from jaxlogreg.report._validation import cross_validation_figure
 
-FIGURE_NAMES = frozenset({"coefficients", "roc_pr", "calibration"})
+FIGURE_NAMES = frozenset({"coefficients", "roc_pr", "calibration", "cross_validation"})
 _MOST_TERMS = 30
 _LONGEST_NAME = 40
 _N_GROUPS = 10
@@ -25,8 +26,14 @@ def draw_figures(outcome: Outcome) -> dict[str, tuple[bytes, str]]:
         "coefficients": _coefficients(outcome),
         "roc_pr": _curves(outcome),
         "calibration": _calibration(outcome),
+        "cross_validation": _validation(outcome),
     }
     return {name: (png_bytes(each[0]), each[1]) for name, each in drawn.items() if each}
+
+
+def _validation(outcome: Outcome) -> tuple[Figure, str] | None:
+    caption = "The loss on held-out rows, and the coefficients, as the penalty grows."
+    return outcome.validation and (cross_validation_figure(outcome.validation), caption)
 
 
 def _short(name: Any) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxlogreg.data import Dataset
 from jaxlogreg.data._dataset import moments
 from jaxlogreg.data._words import counted, listed, quoted
-from jaxlogreg.models import Model
+from jaxlogreg.models import CrossValidation, Model
 from jaxlogreg.models._summary import Summary
 from jaxlogreg.report._fit_scores import Scores, score
 
@@ -45,6 +45,7 @@ class Outcome:
     deviations: np.ndarray
     scores: dict[str, Scores]
     notes: list[str]
+    validation: CrossValidation | None
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -96,6 +97,7 @@ class Outcome:
             "terms": self.summary.table.reset_index().to_dict("records"),
             "statistics": self.summary.statistics,
             **{part: _scores_dict(scores) for part, scores in self.scores.items()},
+            **({"cv": _validation_dict(self.validation)} if self.validation else {}),
             "notes": [*self.notes, *self.model_notes],
             "warnings": self.warnings,
         }
@@ -103,15 +105,24 @@ class Outcome:
 
 
 def judge(
-    model: Model, train: Dataset, test: Dataset | None, *, name: str, robust: bool, level: float
+    fitted: Model | CrossValidation,
+    train: Dataset,
+    test: Dataset | None,
+    *,
+    name: str,
+    robust: bool,
+    level: float,
 ) -> Outcome:
     """Summarise a model and score it."""
+    model, validation = (fitted, None) if isinstance(fitted, Model) else (fitted.model, fitted)
     scores = {"train": score(model, train)}
     held_out = "" if test is None else f", with {counted(len(test.y), 'test row')}"
     size = f"{counted(model.n_rows, 'row')} and {counted(len(train.features), 'feature')}"
     notes = [f"Fitted {size} of {name}{held_out}.", *train.notes]
     if model.classes is not None:
         notes.append(_describe_classes(model.classes, scores["train"]))
+    if validation is not None:
+        notes.append(_describe_choice(validation))
     if test is not None:
         scores["test"] = score(model, test)
         notes += [f"Test rows: {note[0].lower()}{note[1:]}" for note in test.notes]
@@ -119,7 +130,25 @@ def judge(
             notes.append("The test rows have one class only, so they cannot be ranked.")
     _, deviations = moments(train.X, train.weights)
     summary = model.summary(robust=robust, level=level)
-    return Outcome(name, model, summary, level, deviations, scores, notes)
+    return Outcome(name, model, summary, level, deviations, scores, notes, validation)
+
+
+def _describe_choice(validation: CrossValidation) -> str:
+    name, best, mean = validation._varied, validation.best, validation.mean
+    penalties = getattr(validation, name)
+    edge = {0: "strongest", len(mean) - 1: "weakest"}.get(best)
+    return (
+        f"Cross-validation in {len(validation.losses)} folds chose {name} = "
+        f"{getattr(validation.model, name):.3g}. The least held-out loss, {mean[best]:.4g} ± "
+        f"{validation.std_err[best]:.2g}, is at {penalties[best]:.3g}"
+        + (f", the {edge} tried" if edge else "")
+        + f"; the strongest within one standard error of it is {penalties[validation.one_se]:.3g}."
+    )
+
+
+def _validation_dict(validation: CrossValidation) -> dict[str, Any]:
+    names = ("l2", "l1", "mean", "std_err", "best", "one_se")
+    return {"folds": len(validation.losses), **{name: getattr(validation, name) for name in names}}
 
 
 def _describe_classes(classes: np.ndarray, train: Scores) -> str:

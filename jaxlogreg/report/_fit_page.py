@@ -30,7 +30,7 @@ def fit_page(outcome: Outcome, figures: dict[str, tuple[bytes, str]]) -> str:
     }
     sections = [
         Section("Result", [_headline(outcome), *warnings], highlight=True),
-        Section("Data", outcome.notes),
+        Section("Data", outcome.notes, figures=drawn("cross_validation")),
         Section(heading, table=scores, figures=drawn("roc_pr", "calibration")),
         *(Section(heading, table=table, minor=True) for heading, table in others),
         Section("Coefficients", figures=drawn("coefficients")),

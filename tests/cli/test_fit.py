@@ -258,3 +258,19 @@ def test_separation_is_a_plain_warning_and_json_stays_strict(data_file):
     assert warning.startswith("warning: ")
     assert "'NV'" in warning
     assert json.loads(result.stdout, parse_constant=pytest.fail)["std_err"][0] is None
+
+
+def test_cross_validation_chooses_a_penalty_and_draws_its_curve(frame, tmp_path):
+    found = fitted("train.csv --target sick --columns a,b,o --cv 3 --cv-penalty l1 --out m")
+    rows = frame[:120]
+    expected = jl.cross_validate(rows[["a", "b", "o"]], rows.sick, l1="auto", folds=3)
+    assert found["cv"]["mean"] == pytest.approx(expected.mean)
+    assert (found["l2"], found["l1"]) == (0, found["cv"]["l1"][expected.best])
+    assert (tmp_path / "m" / "cross_validation.png").exists()
+
+
+@pytest.mark.parametrize("options", ["--cv --l2 1", "--cv --solver gd", "--cv-rule best"])
+def test_cross_validation_refuses_what_it_would_ignore(options):
+    result = run("t.csv", options)
+    assert result.exit_code == 2
+    assert "--cv" in result.stderr

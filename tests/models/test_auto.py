@@ -98,3 +98,12 @@ def test_an_unreachable_tolerance_ends_promptly_with_a_warning():
     assert model.status == jl.Status.STALLED
     assert model.n_iter < 50
     assert np.abs(gradient(X, labelled(X), model)).max() < 1e-14
+
+
+@pytest.mark.parametrize("outlier", [1e9, 1e14])
+def test_a_rightly_labelled_outlier_changes_nothing(outlier):
+    X = np.random.default_rng(3).normal(size=(200, 2))
+    y = (X[:, 0] + np.random.default_rng(4).logistic(size=200) > 0).astype(float)
+    expected = jl.fit(X, y, l2=1e-9)
+    model = jl.fit(np.vstack([X, [outlier, 0]]), np.append(y, 1), l2=1e-9)
+    np.testing.assert_allclose(model.coef, expected.coef, atol=1e-6)

@@ -12,8 +12,6 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import jaxlogreg as jl
 
-pytestmark = pytest.mark.filterwarnings("ignore:'C' was deprecated:FutureWarning")  # In the peer.
-
 
 def peer(**options):
     return linear_model.LogisticRegression(

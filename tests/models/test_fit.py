@@ -14,8 +14,6 @@ from sklearn.metrics import mean_tweedie_deviance
 import jaxlogreg as jl
 from jaxlogreg.solvers import GD, Newton
 
-pytestmark = pytest.mark.filterwarnings("ignore:'C' was deprecated:FutureWarning")  # In the peer.
-
 
 def assert_fits_T(model):
     assert_allclose([*model.coef, model.intercept], [2.197225, -1.098612], atol=1e-6)

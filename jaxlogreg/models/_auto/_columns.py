@@ -1,4 +1,4 @@
-"""Centring and scaling a user's columns, on the host, so that every entry lies in [-1, 1]."""
+"""Centring and scaling a user's columns, on the host, so that all but outliers lie in [-1, 1]."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,10 @@ from jaxlogreg.problems import _validate as check
 
 _LEAST_SCALE = 1e-100  # Keeps a penalty divided by a squared scale finite.
 _HARMLESS = (1 / 8, 8)  # Sparse entries of these sizes are not worth a pass to scale them.
-_ROWS_SAMPLED = 32
+_ROWS_SAMPLED = 63
+# A column is scaled by its largest entry, unless that is an outlier, this many times its typical
+# one: the other rows' gradient would look negligible. Its square must still fit in float32.
+_OUTLIER, _MOST_SCALED = 1e6, 1e15
 
 
 class Columns(NamedTuple):
@@ -33,11 +36,11 @@ def dense_columns(X: np.ndarray, intercept: bool, l2: float, l1: float, out: np.
     # Without an intercept, a constant column of the user's own can serve, unless it is penalised.
     own = np.flatnonzero((low == high) & (high != 0) & (not intercept and l2 == 0 and l1 == 0))
     pivot = d if intercept else int(own[0]) if len(own) else None
-    centre = np.zeros(d)
-    if pivot is not None:
-        centre = np.where(low == high, high, np.einsum("ij->j", X, dtype=float) / n)
-        centre[own[:1]] = 0
-    scale = _usable(np.maximum(high - centre, centre - low), l2)
+    sample = np.sort(X[_sampled_rows(n)].astype(float), axis=0)
+    centre = np.zeros(d) if pivot is None else sample[_ROWS_SAMPLED // 2].copy()
+    centre[own[:1]] = 0
+    typical = np.abs(sample[[2, -3]] - centre).max(axis=0)
+    scale = _usable(np.maximum(high - centre, centre - low), typical, l2)
     scale[own[:1]] = high[own[:1]]
     corner = out[:n, :d]
     np.subtract(X, centre, out=corner)
@@ -54,33 +57,47 @@ def sparse_columns(X: Any, intercept: bool, l2: float) -> Columns:
         chosen = full[X.indices]
         entries = data[chosen].reshape(X.shape[0], -1)
         check.require_finite("X", X)
-        constant = entries.min(axis=0) == entries.max(axis=0)
-        centre[full] = np.where(constant, entries[0], entries.mean(axis=0))
+        centre[full] = np.sort(entries[_sampled_rows(len(entries))], axis=0)[_ROWS_SAMPLED // 2]
         data = data - centre[X.indices]
     sizes = np.abs(data)
     if not _HARMLESS[0] <= sizes.min(initial=1) <= sizes.max(initial=1) <= _HARMLESS[1]:
         check.require_finite("X", X)
         largest = np.zeros(d)
         np.maximum.at(largest, X.indices, sizes)
-        scale = _usable(largest, l2)
+        scale = _usable(largest, _typical_sizes(X.indices, sizes, largest), l2)
         data = np.multiply(data, (1 / scale)[X.indices], out=sizes)
     values = type(X)((data, X.indices, X.indptr), shape=X.shape)
     return _with_intercept(values, centre, scale, d if intercept else None, intercept)
 
 
+def _sampled_rows(n: int) -> np.ndarray:
+    return np.linspace(0, n - 1, _ROWS_SAMPLED).astype(int)
+
+
+def _typical_sizes(columns: np.ndarray, sizes: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """Geometric means of the entries, unless a sample shows that no column has an outlier."""
+    sampled = _sampled_rows(len(sizes))
+    if largest.max() <= _OUTLIER * np.quantile(sizes[sampled], 0.25):
+        return largest
+    used, d = sizes > 0, len(largest)
+    counts = np.maximum(np.bincount(columns[used], minlength=d), 1)
+    return np.exp(np.bincount(columns[used], np.log(sizes[used]), d) / counts)
+
+
 def _full_columns(X: Any) -> np.ndarray:
     """Which columns have an entry in every row. A few rows usually show that none has."""
     n, d = X.shape
-    rows = np.linspace(0, n - 1, _ROWS_SAMPLED).astype(int)
-    sample = np.concatenate([X.indices[X.indptr[i] : X.indptr[i + 1]] for i in rows])
+    sample = np.concatenate([X.indices[X.indptr[i] : X.indptr[i + 1]] for i in _sampled_rows(n)])
     full = np.bincount(sample, minlength=d) == _ROWS_SAMPLED
     return np.bincount(X.indices, minlength=d) == n if full.any() else full
 
 
-def _usable(sizes: np.ndarray, l2: float) -> np.ndarray:
-    """A tiny column under a penalty has the penalty's curvature, not its own."""
-    if not np.isfinite(sizes).all():
-        raise ValueError(f"column {np.argmin(np.isfinite(sizes))} of X is too large to add up")
+def _usable(largest: np.ndarray, typical: np.ndarray, l2: float) -> np.ndarray:
+    """Each column's scale. A tiny one under a penalty has the penalty's curvature, not its own."""
+    if not np.isfinite(largest).all():
+        raise ValueError(f"column {np.argmin(np.isfinite(largest))} of X spans too wide a range")
+    sizes = np.clip(_OUTLIER * typical, largest / _MOST_SCALED, largest)
+    sizes = np.where(typical > 0, sizes, largest)
     return np.where(sizes > 0, np.maximum(sizes, max(min(l2, 1) ** 0.5, _LEAST_SCALE)), 1)
 
 
