@@ -9,7 +9,9 @@ from sklearn.linear_model import ElasticNet, LogisticRegression
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import CoordinateDescent
-from tests.solvers.cases import AMOUNTS, CLASSES, WEIGHTS, X, Y, as_sparse, quick_jit, run
+from tests.solvers.cases import ACCEPT_C, AMOUNTS, CLASSES, WEIGHTS, X, Y, as_sparse, quick_jit, run
+
+pytestmark = ACCEPT_C
 
 WITH_EMPTY = np.c_[X, np.zeros(len(X))]
 BY_COLUMNS = CoordinateDescent(max_dense=0)

@@ -16,7 +16,9 @@ import jaxlogreg as jl
 from jaxlogreg.problems import Family
 from jaxlogreg.problems._families import find_family
 from tests.solvers import cases
-from tests.solvers.cases import EVERY, NOISY, OFFSET, WEIGHTS, X, Y, quick_jit, run
+from tests.solvers.cases import ACCEPT_C, EVERY, NOISY, OFFSET, WEIGHTS, X, Y, quick_jit, run
+
+pytestmark = ACCEPT_C
 
 links = sm.families.links
 MODELS = {
