@@ -81,7 +81,7 @@ def sweep(
 
     with _blaming(path):
         prepared = prepare(settings, path.parent)
-    with _cluster(scheduler) as client:
+    with _resumable(out), _cluster(scheduler) as client:
         _introduce(prepared, out)
         runs = run_plans(
             prepared.plans,
@@ -93,7 +93,8 @@ def sweep(
         )
     n_runs = len(runs)
     del runs  # The report reads the folder, so that it is the one `jaxlogreg report` draws.
-    _finish(out, prepared, n_runs, settings.timing)
+    with _resumable(out):
+        _finish(out, prepared, n_runs, settings.timing)
 
 
 def _introduce(prepared: "Prepared", out: Path) -> None:
@@ -121,6 +122,15 @@ def _finish(out: Path, prepared: "Prepared", n_runs: int, timing: float) -> None
 
         measure(findings, prepared.subjects, timing, announce)
     publish(findings)
+
+
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo(f"\nFinished runs are kept in {out}; the same command carries on.", err=True)
+        raise
 
 
 @contextmanager

@@ -70,7 +70,9 @@ class Findings:
 
     def optimum(self, case: Case) -> float:
         found = self.reference(case)
-        return found["loss"] if found else case.least_loss
+        if found:
+            return found["loss"]
+        return case.least_loss if np.isfinite(case.least_loss) else 0.0
 
     def floor(self, case: Case) -> float:
         """The least suboptimality that rounding lets one tell from 0."""

@@ -26,6 +26,8 @@ def overview(findings: Findings) -> str:
 def optimum_note(findings: Findings, case: Case) -> str:
     """What `f*` is and where it comes from."""
     value, found = f"f* = {findings.optimum(case):.14g}", findings.reference(case)
+    if found is None and (case.runs["status"] == "diverged").all():
+        return "Every run diverged and the optimum is unknown, so f* is taken as 0."
     if found is None:
         return f"{value} is the least loss of any run, so the best runs look exact by definition."
     if findings.is_tight(case):

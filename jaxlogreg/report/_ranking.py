@@ -46,9 +46,8 @@ class Case:
 
     @cached_property
     def least_loss(self) -> float:
-        """Of any run, or 0 if none has a finite loss."""
-        least = float(self.runs["loss"].min())
-        return least if np.isfinite(least) else 0.0
+        """Of any run that did not diverge; infinite if all did."""
+        return float(self.runs["loss"].where(self.runs["status"] != "diverged", np.inf).min())
 
     @cached_property
     def leaders(self) -> pd.DataFrame:

@@ -152,7 +152,8 @@ def test_an_interrupted_sweep_is_reported_as_partial(again, monkeypatch, no_draw
 
     monkeypatch.setattr(Batch, "advance", interrupt)
     (again.parents[1] / "my.toml").write_text(CONFIG.replace("1e6", "1e6, 0.5"))
-    assert run("sweep", "my.toml").exit_code != 0
+    stopped = run("sweep", "my.toml")
+    assert stopped.exit_code != 0 and "the same command carries on" in stopped.stderr
     result = run("report", again)
     notice = "This sweep is partial: 6 of 8 runs have finished."
     assert notice in result.stdout and notice in (again / "report.html").read_text("utf-8")

@@ -6,7 +6,7 @@ from jaxlogreg.report._sensitivity import mix_figure, step_size_figures
 from jaxlogreg.report._sweep_page import write_report
 from jaxlogreg.solvers import BFGS, DFP, GD, Broyden, Status, Wolfe
 
-BLOWN, SLOW = (Status.DIVERGED, 1e200), (Status.MAX_ITER, 0.3)
+BLOWN, SLOW = (Status.DIVERGED, 9e307), (Status.MAX_ITER, 0.3)
 
 
 def test_diverged_steps_are_marked_and_left_off_the_curve(staged):
@@ -44,6 +44,7 @@ def test_runs_that_all_diverged_or_never_moved_can_be_drawn(staged):
     for outcome in (BLOWN, 1):
         findings = staged({GD(step_size=step): [outcome] for step in (1.0, 2.0)})
         (case,) = findings.cases
+        assert findings.optimum(case) < 1
         for figure in [convergence_figure(findings, case), *step_size_figures(findings, case)]:
             assert png_bytes(figure).startswith(b"\x89PNG")
 
