@@ -34,7 +34,7 @@ class Batch:
         _, leaves, l2, l1, seeds = zip(*jobs, strict=True)
         stacked = [np.stack(column) for column in zip(*leaves, strict=True)]
         self._lanes = Lane(
-            jax.tree.structure(solver).unflatten(stacked),
+            jax.tree.unflatten(jax.tree.structure(solver), stacked),
             np.array(l2, work.x0.dtype),
             np.array(l1, work.x0.dtype),
             np.array(seeds, np.int32),
@@ -93,8 +93,8 @@ class Batch:
                 self._advance_tile(runs, tile, 0)
         self._runs = runs
         if self._trace:
-            first = jax.tree.map(np.array, (runs.n_iter, runs.entry(self._trace == "x")))
-            self._log.append((np.arange(n), *first))
+            n_iter, line = jax.tree.map(np.array, (runs.n_iter, runs.entry(self._trace == "x")))
+            self._log.append((np.arange(n), n_iter, line))
 
     def _round(self) -> None:
         running = np.flatnonzero(self.running)
@@ -163,7 +163,7 @@ class Batch:
             self.advance()
         fresh, tree = jax.tree.flatten((np.int32(0), self._runs, self._whole_log()))
         if [(a.dtype, a.shape[1:]) for a in fresh] == [(a.dtype, a.shape[1:]) for a in snapshot]:
-            turns, self._runs, self._log = tree.unflatten(snapshot)
+            turns, self._runs, self._log = jax.tree.unflatten(tree, snapshot)
             self._turns = int(turns)
 
     def _whole_log(self) -> list[Any]:

@@ -79,6 +79,7 @@ def structure(value: Any) -> Any:
 
     They do not for a function or a class from outside the package, which may have been edited.
     """
+    parts: list[Any]
     if value is None or isinstance(value, str | bool | int | float | np.generic):
         return repr(value.item() if isinstance(value, np.generic) else value)
     if isinstance(value, Value) and type(value).__module__.startswith("jaxlogreg."):

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import sparse
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import Solver
@@ -85,6 +86,13 @@ def test_a_local_function_and_solver_travel_with_the_matmul_precision(client):
             lambda p: jnp.sum((p["w"] - centre) ** 2), Probe(), x0={"w": [0, 0]}, client=client
         )
     np.testing.assert_array_equal(runs[0].x["w"], centre)
+
+
+def test_a_worker_lays_out_sparse_data_for_itself(client):
+    X = sparse.random_array((400, 200), density=0.005, rng=0)
+    target = jl.logistic(X, rows(400)[1], l2=0.01)
+    runs = jl.sweep(target, plain(2.0), max_iter=1, client=client)
+    np.testing.assert_allclose(runs.x[0], -2 * target.grad(np.zeros(201)), atol=1e-15)
 
 
 def test_a_workers_error_reaches_the_caller(client):
