@@ -6,6 +6,14 @@ import pytest
 
 jax.config.update("jax_enable_x64", True)
 
+# Compiling is most of the suite's time, and optimising machine code most of that. Subprocesses
+# inherit the flags. With JAXLOGREG_TEST_OPTIMISED=1 programs are compiled as for a user.
+if not os.environ.get("JAXLOGREG_TEST_OPTIMISED") and "level=0" not in os.getenv("XLA_FLAGS", ""):
+    flags = [os.getenv("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
+    flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
+    os.environ["XLA_FLAGS"] = " ".join(flags).strip()
+os.environ["JAXLOGREG_NO_CACHE"] = "1"  # Tests leave the user's cache alone.
+
 
 @pytest.fixture(scope="session")
 def data_file():

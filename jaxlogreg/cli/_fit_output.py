@@ -1,9 +1,7 @@
 """What `fit` prints, and the folder that it writes."""
 
-import codecs
 import json
 import os
-import sys
 import tempfile
 import textwrap
 from pathlib import Path
@@ -35,9 +33,7 @@ def show(outcome: "Outcome", *, as_json: bool, out: Path | None) -> None:
             *(f"{heading}\n{_aligned(table)}" for heading, table in outcome.tables().items()),
             *([f"Wrote the model and report.html to {out}"] if out else []),
         ]
-        encoding = codecs.lookup(getattr(sys.stdout, "encoding", None) or "utf-8").name
-        encoding = "utf-8" if encoding == "ascii" else encoding  # As click writes it.
-        click.echo("\n\n".join(parts).encode(encoding, "backslashreplace").decode(encoding))
+        click.echo("\n\n".join(parts))
     for warning in outcome.warnings:
         click.echo(f"warning: {warning}", err=True)
 

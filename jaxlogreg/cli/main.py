@@ -1,5 +1,7 @@
 """The `jaxlogreg` command, and the one place where errors become a line and an exit status."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -52,3 +54,5 @@ def _one_line(error: Exception) -> str:
 )
 def main(debug: bool, no_cache: bool) -> None:
     """An optimizer lab for logistic regression. Start with `jaxlogreg sweep demo`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page lacks symbols such as ≈.
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -63,9 +63,6 @@ class Design(Rows, Protocol):
     def take(self, rows: Array) -> Rows:
         """The given rows."""
 
-    def take_columns(self, columns: Array) -> "Design":
-        """The given columns, which must differ from each other."""
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -102,13 +99,10 @@ class Dense:
     def gram(self, c: Vector) -> Matrix:
         with full_precision():
             values = self.values.astype(c.dtype)
-            return (values.T * c) @ values
+            return values.T @ (c[:, None] * values)
 
     def squared(self) -> "Dense":
         return replace(self, values=self.values**2)
 
     def take(self, rows: Array) -> "Dense":
         return Dense(self.values[rows])
-
-    def take_columns(self, columns: Array) -> "Dense":
-        return Dense(self.values[:, columns])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -36,17 +37,20 @@ class Family:
 
 @jax.custom_jvp
 def _log1p_unit(e: Array) -> Array:
-    """`log(1 + e)` for `0 <= e <= 1` to rounding error, as the series of `2 atanh(e / (2 + e))`.
+    """`log(1 + e)` for `0 <= e <= 1` to rounding error, by the series of `2 atanh(s)`.
 
     XLA's own float64 logarithm is not vectorised on the CPU in JAX 0.10, where it costs a batch
     as much as both matrix products.
     """
-    s = e / (2 + e)
-    n_terms = math.ceil(math.log(jnp.finfo(e.dtype).eps) / math.log(1 / 9))  # s² <= 1/9
-    series = jnp.zeros_like(s)
-    for k in reversed(range(n_terms)):
-        series = series * (s * s) + 2 / (2 * k + 1)
-    return s * series
+    halve = e > math.sqrt(2) - 1
+    s = jnp.where(halve, e - 1, e) / jnp.where(halve, e + 3, e + 2)
+    n_terms = math.ceil(math.log(jnp.finfo(e.dtype).eps) / math.log(0.03))  # s² < 0.03
+    terms: list[Any] = [2 / (2 * k + 1) for k in range(n_terms)]
+    power = s * s
+    while len(terms) > 1:  # Estrin's scheme: unlike Horner's, no product waits for the last one.
+        pairs = [low + power * high for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], power * power
+    return s * terms[0] + jnp.where(halve, math.log(2), jnp.zeros_like(e))
 
 
 _log1p_unit.defjvps(lambda tangent, _, e: tangent / (1 + e))

@@ -7,14 +7,15 @@ import numpy as np
 
 from jaxlogreg._memory import host_memory, require_memory
 from jaxlogreg.problems._dense import Dense, Design
-from jaxlogreg.problems._sparse import from_scipy
+from jaxlogreg.problems._runs_last import CPU_GROUP
+from jaxlogreg.problems._sparse import Sparse, from_scipy
 from jaxlogreg.problems._validate import is_sparse
 
 # The share of non-zero entries from which dense products win. Accelerators multiply much faster
 # than they gather; their figure is a judgement, not a measurement.
 _DENSE_FROM = {"cpu": 0.25, "accelerator": 0.01}
 _SMALL_ENTRIES = 2**16  # Below this, dense is as quick and compiles sooner.
-_CPU_BLOCK_ROWS = 4096
+_CPU_BLOCK_ROWS, _CPU_DENSE_WIDTH = 4096, 32
 _VECTORS_A_SOLVER_KEEPS = 30
 
 
@@ -36,6 +37,11 @@ def block_rows(X: Design, platform: str) -> int | None:
     return _CPU_BLOCK_ROWS if platform == "cpu" and isinstance(X, Dense) else None
 
 
+def cpu_width(X: Any) -> int:
+    """Runs that a CPU evaluates best together: enough to share the cost of reading `X`."""
+    return CPU_GROUP if isinstance(X, Sparse) else _CPU_DENSE_WIDTH
+
+
 def prefers_dense(X: Any, itemsize: int, platform: str, memory: int) -> bool:
     """Whether a sparse matrix is quicker made dense, and then takes at most 1/8 of `memory`."""
     entries = X.shape[0] * X.shape[1]
@@ -44,7 +50,7 @@ def prefers_dense(X: Any, itemsize: int, platform: str, memory: int) -> bool:
     return quicker and entries * itemsize <= memory / 8
 
 
-def dense_here(X: Any, itemsize: int, for_batches: bool) -> bool:
+def dense_here(X: Any, itemsize: int) -> bool:
     """`prefers_dense` on the default device."""
     device = default_device()
     return prefers_dense(X, itemsize, device.platform, device_memory(device))
@@ -59,6 +65,6 @@ def lay_out(X: Any, dtype: np.dtype, *, for_batches: bool = True) -> Design:
         f"a problem with {X.shape[1]:,} columns",
         "renumber the columns that are in use",
     )
-    if dense_here(X, dtype.itemsize, for_batches):
+    if dense_here(X, dtype.itemsize):
         return Dense(jax.device_put(X.toarray()))
     return from_scipy(X, dtype, for_batches=for_batches)

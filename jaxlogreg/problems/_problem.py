@@ -1,5 +1,6 @@
 """A penalised generalised linear model's objective, with its derivatives."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxlogreg.problems._dense import Design
+from jaxlogreg.problems._dense import Design, full_precision
 from jaxlogreg.problems._families import Family
+from jaxlogreg.problems._runs_last import in_groups, runs_last
+from jaxlogreg.problems._sparse import Sparse
 from jaxlogreg.problems._types import Matrix, Scalar, Vector
 
 # Past this predictor a loss may overflow in float32, and 0 × inf would let a row of weight 0
@@ -71,15 +75,12 @@ class Problem:
 
     def loss(self, x: ArrayLike) -> Scalar:
         """The objective at `x`."""
-        x = self._parameters(x)
-        losses = jax.vmap(self.family.loss)(self._safe_predictor(x), self.y)
-        return jnp.sum(self.weights * losses) / jnp.sum(self.weights) + self._penalty(x)
+        return _loss(self, self._parameters(x))
 
     def grad(self, x: ArrayLike) -> Vector:
         """The gradient at `x`. The L1 term adds `l1 · sign(w)`, which is 0 where `w` is."""
         x = self._parameters(x)
-        grad = self._loss_and_smooth_grad(x)[1]
-        return grad if self.l1 is None else grad + self.l1 * self.penalised * jnp.sign(x)
+        return self._with_l1(self._loss_and_smooth_grad(x)[1], x)
 
     def hessian(self, x: ArrayLike) -> Matrix:
         """The Hessian at `x`."""
@@ -135,12 +136,19 @@ class Problem:
 
     def _safe_predictor(self, x: Vector) -> Array:
         z = self.predictor(x)
-        return jnp.where(_by_row(self.weights == 0, z) & (jnp.abs(z) > _SAFE_PREDICTOR), 0, z)
+        return _tamed(z, _by_row(self.weights, z))
+
+    def _plain_loss(self, x: Vector) -> Scalar:
+        losses = jax.vmap(self.family.loss)(self._safe_predictor(x), self.y)
+        return _weighted_sum(self.weights, losses) / jnp.sum(self.weights) + self._penalty(x)
 
     def _penalty(self, x: Vector) -> Scalar:
         w = self.penalised * x
         ridge = jnp.sum(self.l2 / 2 * w * w)
         return ridge if self.l1 is None else ridge + jnp.sum(self.l1 * jnp.sign(w) * w)
+
+    def _with_l1(self, grad: Vector, x: Vector) -> Vector:
+        return grad if self.l1 is None else grad + self.l1 * self.penalised * jnp.sign(x)
 
     def _weighted_rows(self, x: Vector) -> tuple[Vector, Array]:
         """Each row's `v ℓ` and `v ℓ′`."""
@@ -160,10 +168,17 @@ class Problem:
         """The whole objective, and the gradient of all but its L1 term."""
 
         def sums(block: Problem) -> tuple[Scalar, Vector]:
-            losses, slopes = block._weighted_rows(x)
-            return jnp.sum(losses), block._backward(slopes)
+            z = block._safe_predictor(x)
+            losses, slopes = jax.vmap(jax.value_and_grad(self.family.loss))(z, block.y)
+            grad = block._backward(_by_row(block.weights, z) * slopes)
+            return _weighted_sum(block.weights, losses), grad
 
-        loss, grad = self._mean_over_blocks(sums)
+        def sparse_sums(whole: Problem) -> tuple[Scalar, Vector]:
+            evaluate = runs_last(functools.partial(_sparse_sums, self.family, self.intercept))
+            return evaluate(whole.X, (x, whole.y, whole.weights, whole.offset))
+
+        by_gathers = isinstance(self.X, Sparse) and self.y.ndim == 1
+        loss, grad = self._mean_over_blocks(sparse_sums if by_gathers else sums)
         return loss + self._penalty(x), grad + self.l2 * self.penalised * x
 
     def _hessian(self, x: Vector, fisher: bool = False) -> Matrix:
@@ -237,6 +252,57 @@ class Problem:
                 jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes),
             )
         return jax.tree.map(lambda a: a / jnp.sum(self.weights), total)
+
+
+@jax.custom_jvp
+def _loss(problem: Problem, x: Vector) -> Scalar:
+    return problem._plain_loss(x)
+
+
+@functools.partial(_loss.defjvp, symbolic_zeros=True)
+def _(primals: Any, tangents: Any) -> tuple[Scalar, Scalar]:
+    """With respect to `x` alone, `jax.grad` gets the one pass that also serves the solvers."""
+    (problem, x), (of_problem, of_x) = primals, tangents
+    if all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(of_problem)):
+        loss, grad = problem._loss_and_smooth_grad(x)
+        return loss, jnp.sum(problem._with_l1(grad, x) * of_x)
+    leaves, tree = jax.tree.flatten(primals)
+    moving = {i: t for i, t in enumerate(jax.tree.leaves(tangents)) if type(t) is not SymbolicZero}
+
+    def of_moving(values: dict[int, Array]) -> Scalar:
+        return Problem._plain_loss(
+            *tree.unflatten([values.get(i, a) for i, a in enumerate(leaves)])
+        )
+
+    return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
+
+
+def _sparse_sums(family: Family, intercept: bool, X: Any, vectors: Any) -> tuple[Array, Array]:
+    """`Σ v ℓ` and its gradient, for `runs_last`."""
+
+    def sums(vectors: Any) -> tuple[Array, Array]:
+        x, y, weights, offset = vectors
+        z = X.rows.times(x[:-1]) + x[-1] if intercept else X.rows.times(x)
+        z = _tamed(z if offset is None else z + offset, weights)
+        losses, slopes = jnp.vectorize(jax.value_and_grad(family.loss))(z, y)
+        grad = X.columns.times(weights * slopes)
+        if intercept:
+            grad = jnp.concatenate([grad, _weighted_sum(weights, slopes)[None]])
+        return _weighted_sum(weights, losses), grad
+
+    return in_groups(sums, vectors)
+
+
+def _tamed(z: Array, weights: Array) -> Array:
+    return jnp.where((weights == 0) & (jnp.abs(z) > _SAFE_PREDICTOR), 0, z)
+
+
+def _weighted_sum(weights: Array, values: Array) -> Array:
+    """Over the rows, as a product: XLA's CPU reductions interpret what feeds them, slowly."""
+    with full_precision():
+        if weights.size == len(weights):
+            return weights.ravel() @ values
+        return jnp.ones(len(values), values.dtype) @ (weights * values)
 
 
 def _by_row(values: Array, like: Array) -> Array:

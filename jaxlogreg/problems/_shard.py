@@ -82,10 +82,6 @@ class Split:
             "use a full-batch solver such as lbfgs, or the problem without shard_rows"
         )
 
-    def take_columns(self, columns: Array) -> "Split":
-        parts = self._on_parts(lambda X, chosen: X.take_columns(chosen), columns, _SHARED, _SPLIT)
-        return replace(self, parts=parts)
-
     def _on_parts(self, function: Any, operand: Array, given: Any, result: Any) -> Any:
         return jax.shard_map(
             function, mesh=self.mesh, in_specs=(_SPLIT, given), out_specs=result, check_vma=False

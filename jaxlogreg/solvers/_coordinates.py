@@ -119,13 +119,7 @@ class _SparseColumns:
 
     def __init__(self, problem: Any) -> None:
         (n, d), chunks = problem.X.shape, problem.X.columns
-        if chunks is not None:
-            rows, values, owner = chunks.indices, chunks.values, chunks.owner
-        else:  # Without a stored transpose each entry is a chunk, and padding belongs to no column.
-            chunks = problem.X.rows
-            rows = jnp.broadcast_to(chunks.owner[:, None], chunks.indices.shape).reshape(-1, 1)
-            values = chunks.values.reshape(-1, 1)
-            owner = jnp.where(chunks.values == 0, d + 1, chunks.indices).ravel()
+        rows, values, owner = chunks.indices, chunks.values, chunks.owner
         width = rows.shape[1]
         every_row = jnp.arange(-(-n // width) * width, dtype=rows.dtype).reshape(-1, width)
         owner = jnp.append(owner, jnp.full(len(every_row), d, owner.dtype))

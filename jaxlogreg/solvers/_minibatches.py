@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxlogreg._spelling import unknown_name
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems._validate import count
+from jaxlogreg.solvers._batching import only_if
 from jaxlogreg.solvers._solver import Clock, Solver, static
 
 _SAMPLINGS = ("shuffle", "replacement")
@@ -41,6 +42,10 @@ def shuffled(index: Array, n: Array, salt: Array) -> Array:
     return lax.fori_loop(0, _SHUFFLE_ROUNDS, swap_or_not, index.astype(jnp.uint32)).astype(
         jnp.int32
     )
+
+
+def _usable(weights: Array) -> Array:
+    return jnp.nonzero(weights > 0, size=len(weights))[0].astype(jnp.int32)
 
 
 class Minibatch(NamedTuple):
@@ -88,7 +93,6 @@ class Stochastic(Solver):
         size = min(self.batch_size, problem.n_rows)
         most_steps = self.steps_per_iter or -(-problem.n_rows // size)
         # Rows of weight 0 are never drawn, so a run is the same as without them.
-        usable = jnp.nonzero(problem.weights > 0, size=problem.n_rows)[0]
         n = jnp.count_nonzero(problem.weights).astype(jnp.int32)
         full = jnp.minimum(size, n)
         per_epoch = -(-n // full)
@@ -107,7 +111,7 @@ class Stochastic(Solver):
             drawn = shuffled(jnp.minimum(place, n - 1), n, salt[:, None])
         else:
             drawn = jax.random.randint(clock.key, place.shape, 0, n, jnp.int32)
-        rows = usable[drawn]
+        rows = only_if(n < problem.n_rows, lambda: _usable(problem.weights)[drawn], drawn)
         scale = n / (full * jnp.sum(problem.weights))
 
         def one_step(i: Array, carry: Any) -> Any:

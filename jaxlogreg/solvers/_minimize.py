@@ -1,6 +1,5 @@
 """One run of one solver."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -8,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxlogreg._compiling import quick_jit
 from jaxlogreg._memory import require_memory
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems._validate import is_traced, number
@@ -97,7 +97,7 @@ def _trace_length(trace: Any, max_iter: Any, x: Any) -> int:
     return int(max_iter) + 1
 
 
-@functools.partial(jax.jit, static_argnums=(5, 6))
+@quick_jit("trace_length", "trace_x")
 def _minimize(
     objective: Objective,
     solver: Solver,

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxlogreg.problems import Problem
+from jaxlogreg.problems._layout import cpu_width
 from jaxlogreg.solvers import Solver
 from jaxlogreg.solvers._driver import start
 from jaxlogreg.sweeps._tiles import Work
@@ -28,9 +29,8 @@ _WIDE_ENOUGH = 0.004  # A CPU gains nothing from a tile whose turn takes longer.
 _ACCELERATOR_SPEEDUP = 100  # A judgement, not a measurement.
 
 _MOST_IN_FLIGHT = {"cpu": 256, "accelerator": 16384}
-_LEAST_CPU_WIDTH = 16  # Enough runs to share the cost of reading the data.
-_NARROWING = 4
-_LEAST_OCCUPANCY = 0.7
+_NARROWING = 8
+_LEAST_OCCUPANCY = 0.4  # Emptier than this, narrower tiles are quicker.
 _LOG_TURNS, _LOG_ENTRIES = 128, 2**22
 _STATE_COPIES, _ROW_TEMPORARIES, _MATRIX_COPIES = 6, 4, 6
 
@@ -101,7 +101,10 @@ def make_schedule(
 
     widest = min(fitting, _round_up(math.ceil(math.prod(grid) / n_workers)))
     if on_cpu and not solver.random:
-        widest = min(widest, max(_LEAST_CPU_WIDTH, int(_WIDE_ENOUGH / seconds)))
+        widest = min(
+            widest,
+            max(cpu_width(getattr(work.objective.problem, "X", None)), int(_WIDE_ENOUGH / seconds)),
+        )
     width = min(_round_up(grid[1]), _round_down(widest))
     shapes = [(min(_round_up(grid[0]), _round_down(widest // width)), width)]
     while (turn := math.prod(shapes[-1]) * seconds) > _TURN_OVERHEAD and shapes[-1] != (1, 1):
@@ -132,7 +135,10 @@ def run_cost(work: Work, solver: Solver) -> tuple[float, int]:
         )
     seconds = entries * _PER_ENTRY + rows * _PER_ROW
     numbers = _ROW_TEMPORARIES * live
-    if "hessian" in solver.needs and solver.derivatives == 2:
+    solver = solver._innermost()
+    if ("hessian" in solver.needs and solver.derivatives == 2) or d <= getattr(
+        solver, "max_dense", 0
+    ):
         seconds += (rows + 10 * d) * d * d * _PER_ENTRY
         numbers += (min(live, 4096) if isinstance(problem, Problem) else live) * d
         numbers += _MATRIX_COPIES * d * d
@@ -148,8 +154,9 @@ def _largest(arrays: Any, attribute: str | None = None) -> int:
 
 
 def _shrink(shape: Shape, factor: int) -> Shape:
+    """A tile with `factor` times fewer runs, by shortening its rows and then dropping some."""
     rows, width = shape
-    return (rows, max(1, width // factor)) if width > 1 else (max(1, rows // factor), 1)
+    return max(1, rows * min(width, factor) // factor), max(1, width // factor)
 
 
 def _round_up(n: int) -> int:

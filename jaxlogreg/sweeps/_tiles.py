@@ -4,7 +4,6 @@ A tile is a grid of runs under two `vmap`s. The runs of a row share a clock, so 
 the gathered minibatch are computed once for the row.
 """
 
-import functools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxlogreg._compiling import quick_jit
 from jaxlogreg.problems import Problem
 from jaxlogreg.solvers import Clock, Objective, Solver
 from jaxlogreg.solvers._driver import Run, Stopping, advance, random_start, start
@@ -57,7 +57,7 @@ def _on_each_device(program: Any, mesh: Mesh | None, shared: Any, tile: Any) -> 
     return program(shared, tile)
 
 
-@functools.partial(jax.jit, static_argnames="mesh")
+@quick_jit("mesh")
 def start_tile(work: Work, lanes: Lane, *, mesh: Mesh | None = None) -> Run:
     """Evaluate the start of each run. `work.trace` must be `None`."""
 
@@ -70,7 +70,7 @@ def start_tile(work: Work, lanes: Lane, *, mesh: Mesh | None = None) -> Run:
     return _on_each_device(jax.vmap(jax.vmap(one, (None, 0)), (None, 0)), mesh, work, lanes)
 
 
-@functools.partial(jax.jit, static_argnames=("log_length", "log_x", "mesh"))
+@quick_jit("log_length", "log_x", "mesh")
 def advance_tile(
     work: Work,
     lanes: Lane,

@@ -43,7 +43,6 @@ LAYOUTS = {
     "dense": lambda problem: problem,
     "blocks": lambda problem: replace(problem, block_rows=16),
     "sparse": as_sparse,
-    "rows only": lambda problem: as_sparse(problem, transpose=False),
 }
 
 
@@ -51,7 +50,7 @@ LAYOUTS = {
     ("link", "layout", "intercept"),
     [
         *[(link, "dense", True) for link in MODELS],
-        *[("logit", layout, layout != "rows only") for layout in list(LAYOUTS)[1:]],
+        *[("logit", layout, True) for layout in list(LAYOUTS)[1:]],
         (None, "sparse", True),
         (None, "blocks", False),
     ],

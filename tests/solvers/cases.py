@@ -67,10 +67,10 @@ def run(problem, solver, *, tol=1e-8, max_iter=1000, seed=0, trace=False, **opti
     return jax.device_get(_run(problem, solver, max_iter if trace else None, trace, options))
 
 
-def as_sparse(problem, transpose=True):
+def as_sparse(problem):
     """The same problem in the sparse layout, which a matrix this small would not be given."""
     csr = scipy.sparse.csr_array(np.asarray(problem.X.values))
-    design = from_scipy(csr, np.dtype(problem.dtype), for_batches=transpose)
+    design = from_scipy(csr, np.dtype(problem.dtype), for_batches=True)
     return replace(problem, X=design, block_rows=None)
 
 

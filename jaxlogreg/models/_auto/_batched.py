@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxlogreg._compiling import top_level_jit
+from jaxlogreg._compiling import quick_jit
 from jaxlogreg.models._auto._curvature import Diagonal, Pilot
 from jaxlogreg.models._auto._iterate import Iterate, iterate
 from jaxlogreg.models._auto._setup import Gauge, Setup, standardise
 from jaxlogreg.models._auto._single import MEMORY, hessian_cost, solve_standardised
 from jaxlogreg.problems import Family, Problem
 from jaxlogreg.problems._dense import aligned_zeros, full_precision
-from jaxlogreg.problems._layout import default_device, device_memory
+from jaxlogreg.problems._layout import cpu_width, default_device, device_memory
+from jaxlogreg.problems._sparse import Sparse
 from jaxlogreg.solvers import Result, Status
 
-_WIDTH = {"cpu": 16, "accelerator": 1024}
+_ACCELERATOR_WIDTH = 1024
 _CPU_BUDGET = 2**29
 _PILOT_TOL = 1e-4
 _PILOT_REACH = 3.0  # A pilot serves tiles whose penalties are within this factor of its own.
@@ -39,21 +40,27 @@ class Variants(NamedTuple):
         if len(self.y) > 1:
             fields["y"] = setup.padded(self.y[which % len(self.y)], np.ndim(which))
         if self.factors is not None:
-            weights = aligned_zeros((*np.shape(which), setup.problem.n_rows), float)
-            for row, i in zip(np.atleast_2d(weights), np.ravel(which), strict=True):
-                factors = self.factors[i % len(self.factors)]
-                np.multiply(self.weights, factors, out=row[: setup.n_rows])
-            fields["weights"] = weights
+            factors = self.factors[which % len(self.factors)]
+            axis = _run_axes(setup.problem, {"weights": None})["weights"] if np.ndim(which) else 0
+            shape = (*np.shape(which), setup.problem.n_rows)
+            fields["weights"] = aligned_zeros(shape[::-1] if axis else shape, float)
+            by_fit = np.moveaxis(fields["weights"], axis, 0)
+            np.multiply(self.weights, factors, out=by_fit[..., : setup.n_rows])
         return fields
 
 
-@top_level_jit("kind")
+def _run_axes(problem: Problem, fields: dict[str, Any]) -> dict[str, int]:
+    """Sparse products keep the runs last, and would read weights in another order slowly."""
+    return {name: int(name == "weights" and isinstance(problem.X, Sparse)) for name in fields}
+
+
+@quick_jit("kind")
 def _measure(problem: Problem, x: Any, argument: Any, kind: Any) -> Any:
     with full_precision():
         return kind.at(problem, x, argument)
 
 
-@top_level_jit()
+@quick_jit()
 def _run_tile(
     problem: Problem, fields: dict[str, Any], x0: Any, curvature: Any, gauge: Gauge, max_iter: Any
 ) -> Iterate:
@@ -61,7 +68,7 @@ def _run_tile(
         own = replace(problem, **fields)
         return iterate(own, x0, gauge, max_iter, lambda _: curvature, memory=MEMORY)
 
-    return jax.vmap(one)(fields, x0)
+    return jax.vmap(one, (_run_axes(problem, fields), 0))(fields, x0)
 
 
 def solve_auto_many(
@@ -111,7 +118,7 @@ def _solve(
     kind = Pilot if whole else Diagonal
     shape = setup.penalties(1.0, 1.0)["l2"]
     argument = shape / max(shape.sum(), 1e-300) if whole else gauge.pivot
-    order, width = np.lexsort((-fits.l2, -fits.l1)), _width(base, n_fits)
+    order, width = np.lexsort((-fits.l2, -fits.l1)), _width(setup, n_fits)
     results: list[Any] = [None] * n_fits
     piloted = np.full(2, np.nan)
     for first in range(0, n_fits, width):
@@ -123,7 +130,7 @@ def _solve(
         ):
             pilot, piloted = replace(base, **setup.penalties(*penalties)), penalties
             loose = gauge._replace(tol=np.maximum(gauge.tol, _PILOT_TOL))
-            x = solve_standardised(setup, pilot, x, loose, max_iter, warm=first > 0).x
+            x = solve_standardised(setup, pilot, x, loose, max_iter).x
             curvature = _measure(pilot, x, argument, kind=kind)
         tile = np.resize(chosen, width)
         x0 = np.broadcast_to(x, (width, len(x))) if starts is None else starts[tile]
@@ -145,17 +152,20 @@ def _finish(
     if end.residual <= gauge.tol:
         return Result(end.x, end.loss, end.residual, n_iter, n_evals, n_evals, Status.CONVERGED)
     problem = replace(setup.problem, **fits.fields(setup, i))
-    rest = solve_standardised(setup, problem, end.x, gauge, max_iter - n_iter, warm=True)
+    rest = solve_standardised(setup, problem, end.x, gauge, max_iter - n_iter)
     n_evals += rest.n_evals
     return rest._replace(n_iter=n_iter + rest.n_iter, n_evals=n_evals, passes=n_evals)
 
 
-def _width(problem: Problem, n_fits: int) -> int:
+def _width(setup: Setup, n_fits: int) -> int:
     """A power of two, so that few widths ever compile, and within the memory budget."""
-    device = default_device()
+    problem, device = setup.problem, default_device()
     on_cpu = device.platform == "cpu"
     budget = min(device_memory(device) // 4, _CPU_BUDGET if on_cpu else np.inf)
     rows = 2 * problem.n_rows + 4 * problem._rows_at_once
     size = 8 * (rows * problem._n_outputs + 8 * MEMORY * problem.n_params)
-    widest = max(1, int(min(_WIDTH["cpu" if on_cpu else "accelerator"], budget // size)))
-    return min(1 << (widest.bit_length() - 1), 1 << (n_fits - 1).bit_length())
+    widest = max(
+        1, int(min(cpu_width(problem.X) if on_cpu else _ACCELERATOR_WIDTH, budget // size))
+    )
+    widest = 1 << (widest.bit_length() - 1)
+    return widest if setup.small else min(widest, 1 << (n_fits - 1).bit_length())

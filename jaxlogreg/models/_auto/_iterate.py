@@ -23,6 +23,7 @@ from jaxlogreg.solvers._solver import select
 _NOISE = 1e-13  # A relative change in the loss below this may be rounding.
 # A run has stalled after this many trials without progress. An accepted one counts several times.
 _PATIENCE, _IDLE_STEP = 64, 8
+_LEAST_TRIAL = 7  # Iterations before a rate means anything.
 _FORCING = 0.02  # How far a proximal Newton step reduces its model's residual.
 
 
@@ -39,6 +40,7 @@ class Iterate(NamedTuple):
     idle: Array
     pairs: Pairs | None
     curvature: Any
+    outlook: Any  # The first and the least residual, if the run may give up.
 
     def unfinished(self, tol: Any, max_iter: Any) -> Array:
         return (self.residual > tol) & (self.n_iter < max_iter) & (self.idle < _PATIENCE)
@@ -53,11 +55,13 @@ def iterate(
     *,
     period: Any = None,
     memory: int = 0,
+    allowance: Any = None,
 ) -> Iterate:
     """Minimise from `x0`, with the curvature that `measure` gives at a point.
 
     It is measured every `period` iterations, or if that is `None` at every turn. The first turn
-    evaluates the start, so that the program has only one copy of the objective.
+    evaluates the start, so that the program has only one copy of the objective. The run gives up
+    once, at its rate so far, it would need more than `allowance` further iterations.
     """
     objective = Objective(problem)
     memory = memory if problem.l1 is None else 0
@@ -92,6 +96,8 @@ def iterate(
         s = s._replace(**dict(zip(Iterate._fields, point, strict=False)))
         if old.pairs is not None:
             s = s._replace(pairs=old.pairs.push(s.x - old.x, s.grad - old.grad))
+        if allowance is not None:
+            s = _looking_ahead(s, gauge.tol, allowance)
         if period is None:
             curvature = measure(s.x)
         else:
@@ -110,6 +116,15 @@ def iterate(
         if period is not None:
             blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), jax.eval_shape(measure, x0))
         none = jnp.int32(0)
-        first = Iterate(x0, far, zeros, far, zeros, none - 1, none, none, pairs, blank)
+        outlook = None if allowance is None else (far, far)
+        first = Iterate(x0, far, zeros, far, zeros, none - 1, none, none, pairs, blank, outlook)
         last = lax.while_loop(lambda s: s.unfinished(gauge.tol, max_iter), turn, first)
-    return last._replace(pairs=None, curvature=None)
+    return last._replace(pairs=None, curvature=None, outlook=None)
+
+
+def _looking_ahead(s: Iterate, tol: Any, allowance: Any) -> Iterate:
+    first = jnp.where(s.n_iter <= 0, s.residual, s.outlook[0])
+    least = jnp.minimum(s.outlook[1], s.residual)
+    too_slow = s.n_iter * jnp.log(least / tol) > allowance * jnp.log(first / least)
+    hopeless = too_slow & (s.n_iter >= jnp.maximum(_LEAST_TRIAL, allowance / 4))
+    return s._replace(outlook=(first, least), idle=jnp.where(hopeless, _PATIENCE, s.idle))

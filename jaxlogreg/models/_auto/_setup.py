@@ -140,7 +140,7 @@ def standardise(
         for least, size in zip(_LEAST_SHAPE, shape, strict=True)
     ]
     small = rounded[0] * rounded[1] * y[0].size <= _SMALL_ENTRIES
-    if check.is_sparse(X) and (small or dense_here(X, 8, for_batches)):
+    if check.is_sparse(X) and (small or dense_here(X, 8)):
         X = X.toarray()
     least_l2 = float(np.min(l2))
     design: Any

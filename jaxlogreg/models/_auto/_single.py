@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxlogreg._compiling import top_level_jit
+from jaxlogreg._compiling import quick_jit
 from jaxlogreg._memory import host_memory
 from jaxlogreg.models._auto._curvature import Diagonal, Rough, Whole
 from jaxlogreg.models._auto._iterate import Iterate, iterate
@@ -16,18 +16,19 @@ from jaxlogreg.solvers import Result, Status
 
 MEMORY = 10
 # Rough seconds on a CPU. Only their ratios matter.
-_PER_ENTRY, _PER_ROW, _PER_TURN, _PER_PRODUCT = 4e-10, 1.5e-8, 5e-5, 2e-11
+_PER_ENTRY, _PER_ROW, _PER_TURN, _PER_PRODUCT = 4e-10, 1.5e-8, 1e-4, 4e-11
 _MOST_DENSE_PARAMETERS = 8000
-_DIAGONAL_PERIOD = 10
+_DIAGONAL_PERIOD = 8
 _ROUGH_HESSIANS = 15  # If so many have not sufficed, float32 is what holds the fit back.
 
 
 class Stage(NamedTuple):
-    """Up to `length` iterations, measuring the curvature every `period` (`None`: every turn)."""
+    """Up to `length` iterations with one kind of curvature. The rest is as in `iterate`."""
 
     kind: Any
     period: int | None
     length: float
+    allowance: float | None = None
 
 
 def hessian_cost(problem: Problem) -> float:
@@ -41,43 +42,51 @@ def hessian_cost(problem: Problem) -> float:
     ) / evaluation
 
 
-def stages(setup: Setup, warm: bool) -> list[Stage]:
-    """Cheap iterations first, for as long as the next kind of curvature would cost."""
+def stages(setup: Setup) -> list[Stage]:
+    """Cheap iterations first, while they promise to finish for less than a Hessian costs."""
     cost, newton = hessian_cost(setup.problem), Stage(Whole, None, np.inf)
     if setup.problem.l1 is not None:
         wide = cost > 100 or setup.problem.n_params**2 > setup.problem.X.work
         if wide:
             return [Stage(Diagonal, None, np.inf)]
-        return [newton] if setup.small else [Stage(Rough, 1, 3 * _ROUGH_HESSIANS), newton]
+        return (
+            [newton]
+            if setup.small
+            else [Stage(Rough, 1 if cost < 6 else 3, 3 * _ROUGH_HESSIANS), newton]
+        )
     if setup.small:
         return [newton]
-    diagonal = Stage(Diagonal, _DIAGONAL_PERIOD, cost)
+    diagonal = Stage(Diagonal, _DIAGONAL_PERIOD, 2 * cost, cost)
     if cost == np.inf:
-        return [diagonal]
+        return [diagonal._replace(allowance=None)]
     period = max(2, round(cost))
     rough = Stage(Rough, period, period * _ROUGH_HESSIANS)
     return [rough, newton] if cost < 6 else [diagonal, rough, newton]
 
 
-@top_level_jit("kind")
+@quick_jit("kind")
 def _run_stage(
-    problem: Problem, x0: Any, gauge: Gauge, max_iter: Any, period: Any, kind: Any
+    problem: Problem, x0: Any, gauge: Gauge, max_iter: Any, period: Any, allowance: Any, kind: Any
 ) -> Iterate:
     def measure(x: Any) -> Any:
         return kind.at(problem, x, gauge.pivot)
 
-    memory = 0 if period is None else MEMORY
-    return iterate(problem, x0, gauge, max_iter, measure, period=period, memory=memory)
+    # A longer memory saves iterations, and is worth its own cost while the data's is far greater.
+    longer = kind is Diagonal and problem.X.work > 1000 * problem.n_params
+    memory = 0 if period is None else MEMORY * (1 + longer)
+    return iterate(
+        problem, x0, gauge, max_iter, measure, period=period, memory=memory, allowance=allowance
+    )
 
 
 def solve_standardised(
-    setup: Setup, problem: Problem, x: np.ndarray, gauge: Gauge, max_iter: int, warm: bool = False
+    setup: Setup, problem: Problem, x: np.ndarray, gauge: Gauge, max_iter: int
 ) -> Result:
     """Go through the stages until the tolerance is met. `problem` is the setup's, penalised."""
     n_iter = n_evals = 0
-    for kind, period, length in stages(setup, warm):
+    for kind, period, length, allowance in stages(setup):
         limit = np.int32(min(length, max_iter - n_iter))
-        end = jax.device_get(_run_stage(problem, x, gauge, limit, period, kind=kind))
+        end = jax.device_get(_run_stage(problem, x, gauge, limit, period, allowance, kind=kind))
         x, n_iter, n_evals = end.x, n_iter + max(int(end.n_iter), 0), n_evals + int(end.n_evals)
         if end.residual <= gauge.tol or n_iter >= max_iter or end.n_iter < 0:
             break
