@@ -34,8 +34,8 @@ def one_fit(name: str, repeats: int, l1: float = 0) -> None:
     l2, wide = 0 if l1 else 1 / len(y), X.shape[1] > 10_000
     reached: list[Any] = []
 
-    def ours() -> Any:
-        model = jl.fit(X, y, l2=l2, l1=l1)
+    def ours(tol: float | None = None) -> Any:
+        model = jl.fit(X, y, l2=l2, l1=l1, tol=tol)
         return np.append(model.coef, model.intercept)
 
     us = Contender("jl.fit (default tol)", ours).warm_up(lambda x: reached.append(x) or 0)
@@ -57,7 +57,9 @@ def one_fit(name: str, repeats: int, l1: float = 0) -> None:
     if name in ("a9a", "spambase") and not l1:
         libraries["statsmodels"] = {"": peers.statsmodels(y, l2)}
         libraries["optimistix"] = {"BFGS": peers.optimistix(y, l2)}
-    contenders = [us]
+    # Like the peers, we also run at the loosest tolerance that suffices.
+    tol = next(tol for tol in peers.TOLERANCES if error(ours(tol)) <= _SUBOPTIMALITY)
+    contenders = [us, Contender(f"jl.fit (tol {tol:g})", functools.partial(ours, tol))]
     for library, fits in libraries.items():
         forms = peers.formats(X, dense_only=library in ("statsmodels", "optimistix"))
         contenders.append(peers.at_its_best(library, fits, forms, error, _SUBOPTIMALITY))

@@ -13,10 +13,10 @@ from bench.contest import Contender, timed
 
 Peer = Callable[[Any, float], Any]  # From a matrix and a tolerance to parameters, intercept last.
 
-_TOLERANCES = 10.0 ** -np.arange(2, 13)
+TOLERANCES = 10.0 ** -np.arange(2, 13)
 _MOST_DENSE_ENTRIES = 2**26
 _HOPELESS = 6  # A setting that is this many times slower than the library's best is dropped.
-_MOST_SECONDS = 60
+_MOST_SECONDS = 20
 
 
 def scikit_learn(solver: str, y: np.ndarray, l2: float, l1: float) -> Peer:
@@ -95,12 +95,15 @@ def at_its_best(
     for solver, peer in peers.items():
         best = min([seconds for short, seconds, *_ in tried if not short], default=np.inf)
         first = next(iter(forms.values()))
-        for tol in _TOLERANCES:
+        for tol in TOLERANCES:
             seconds, answer = timed(functools.partial(call, peer, first, tol, None))
             if error(answer) <= limit or seconds > min(_HOPELESS * best, _MOST_SECONDS):
                 break
         variants = [(form, threads) for form in forms for threads in (None, 1)]
         for form, threads in variants if error(answer) <= limit else variants[:1]:
+            best = min([seconds for short, seconds, *_ in tried if not short], default=np.inf)
+            if threads and seconds > _HOPELESS * best:
+                continue
             run = functools.partial(call, peer, forms[form], tol, threads)
             seconds, answer = timed(run)
             seconds = min(seconds, timed(run)[0]) if seconds < 1 else seconds

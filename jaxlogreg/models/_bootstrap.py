@@ -12,7 +12,7 @@ from jaxlogreg.models._fit import fit_sample
 from jaxlogreg.models._input import Sample, prepare, term_names
 from jaxlogreg.models._labels import class_shares
 from jaxlogreg.models._likelihood import has_proportions
-from jaxlogreg.models._many import Fits, lacks_a_class, solve_many, warn_of_faults
+from jaxlogreg.models._many import Fits, lacks_a_class, paired_penalties, solve_many, warn_of_faults
 from jaxlogreg.models._model import Model
 from jaxlogreg.problems import Family
 from jaxlogreg.problems import _validate as check
@@ -105,7 +105,8 @@ def bootstrap(
         warnings.warn(problem, stacklevel=2)
     units, counts = _units(sample)
     draws = _resample(units, counts, n_resamples, np.random.default_rng(seed))
-    fits = solve_many(units, *np.full((n_resamples, 2), [l2, l1], float).T, draws, **settings)
+    l2s, l1s = paired_penalties(l2, l1, n_resamples)
+    fits = solve_many(units, l2s, l1s, draws, **settings)
     warn_of_faults(fits, "resamples")
     return Bootstrap(**_spread(fits, level), level=level, model=model, fits=fits)
 

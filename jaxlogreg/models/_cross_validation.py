@@ -116,7 +116,7 @@ def cross_validate(
     training = fold != np.arange(n_folds + 1)[:, None]  # The last holds nothing out.
     require_classes(sample, training, "holding out fold {}")
     settings: dict[str, Any] = {"tol": tol, "max_iter": max_iter, "intercept": intercept}
-    fits = solve_many(sample, *np.repeat([l2, l1], n_folds + 1, axis=1), training, **settings)
+    fits = solve_many(sample, l2.repeat(n_folds + 1), l1.repeat(n_folds + 1), training, **settings)
     warn_of_faults(fits, "fits")
 
     by_fold = [fits._take(slice(k, None, n_folds + 1)) for k in range(n_folds + 1)]

@@ -162,7 +162,7 @@ def solve_many(
     check_settings(sample, 0, 0, intercept, settings["tol"], settings["max_iter"], 0)
     outputs = sample.y[0].size
     require_memory(32 * n_fits * d * outputs, f"holding {n_fits:,} fits", "make fewer at a time")
-    data = {"weights": sample.weights, "offset": sample.offset, "factors": factors}
+    data: dict[str, Any] = {"weights": sample.weights, "offset": sample.offset, "factors": factors}
     with jax.enable_x64(True):
         result = solve_auto_many(
             sample.X, sample.y, sample.family, l2=l2, l1=l1, **data, **settings
@@ -217,7 +217,7 @@ def warn_of_faults(fits: Fits, noun: str) -> None:
         (fits.separated, "are separated, with infinite estimates for", SeparationWarning),
         (fits.aliased, "have dependent columns, with no unique estimates for", RankWarning),
     ]:
-        flags = flags.reshape(len(fits), -1, len(terms)).any(axis=1)
+        flags = flags.reshape(len(fits), -1, len(terms)).max(axis=1)
         if count := np.count_nonzero(flags.any(axis=1)):
             names = listing(terms[flags.any(axis=0)])
             message = (

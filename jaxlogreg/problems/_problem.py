@@ -11,15 +11,12 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxlogreg.problems._dense import Design, full_precision
+from jaxlogreg.problems._dense import Design
 from jaxlogreg.problems._families import Family
-from jaxlogreg.problems._runs_last import in_groups, runs_last
+from jaxlogreg.problems._row_sums import tamed, weighted_sum
+from jaxlogreg.problems._runs_last import runs_last
 from jaxlogreg.problems._sparse import Sparse
 from jaxlogreg.problems._types import Matrix, Scalar, Vector
-
-# Past this predictor a loss may overflow in float32, and 0 × inf would let a row of weight 0
-# spoil the sum. Within it the row keeps its loss, so the derivative in its weight stays right.
-_SAFE_PREDICTOR = 60.0
 
 
 @jax.tree_util.register_dataclass
@@ -136,11 +133,11 @@ class Problem:
 
     def _safe_predictor(self, x: Vector) -> Array:
         z = self.predictor(x)
-        return _tamed(z, _by_row(self.weights, z))
+        return tamed(z, _by_row(self.weights, z))
 
     def _plain_loss(self, x: Vector) -> Scalar:
         losses = jax.vmap(self.family.loss)(self._safe_predictor(x), self.y)
-        return _weighted_sum(self.weights, losses) / jnp.sum(self.weights) + self._penalty(x)
+        return weighted_sum(self.weights, losses) / jnp.sum(self.weights) + self._penalty(x)
 
     def _penalty(self, x: Vector) -> Scalar:
         w = self.penalised * x
@@ -171,10 +168,10 @@ class Problem:
             z = block._safe_predictor(x)
             losses, slopes = jax.vmap(jax.value_and_grad(self.family.loss))(z, block.y)
             grad = block._backward(_by_row(block.weights, z) * slopes)
-            return _weighted_sum(block.weights, losses), grad
+            return weighted_sum(block.weights, losses), grad
 
         def sparse_sums(whole: Problem) -> tuple[Scalar, Vector]:
-            evaluate = runs_last(functools.partial(_sparse_sums, self.family, self.intercept))
+            evaluate = runs_last(functools.partial(sparse_sums, self.family, self.intercept))
             return evaluate(whole.X, (x, whole.y, whole.weights, whole.offset))
 
         by_gathers = isinstance(self.X, Sparse) and self.y.ndim == 1
@@ -271,38 +268,10 @@ def _(primals: Any, tangents: Any) -> tuple[Scalar, Scalar]:
 
     def of_moving(values: dict[int, Array]) -> Scalar:
         return Problem._plain_loss(
-            *tree.unflatten([values.get(i, a) for i, a in enumerate(leaves)])
+            *jax.tree.unflatten(tree, [values.get(i, a) for i, a in enumerate(leaves)])
         )
 
     return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
-
-
-def _sparse_sums(family: Family, intercept: bool, X: Any, vectors: Any) -> tuple[Array, Array]:
-    """`Σ v ℓ` and its gradient, for `runs_last`."""
-
-    def sums(vectors: Any) -> tuple[Array, Array]:
-        x, y, weights, offset = vectors
-        z = X.rows.times(x[:-1]) + x[-1] if intercept else X.rows.times(x)
-        z = _tamed(z if offset is None else z + offset, weights)
-        losses, slopes = jnp.vectorize(jax.value_and_grad(family.loss))(z, y)
-        grad = X.columns.times(weights * slopes)
-        if intercept:
-            grad = jnp.concatenate([grad, _weighted_sum(weights, slopes)[None]])
-        return _weighted_sum(weights, losses), grad
-
-    return in_groups(sums, vectors)
-
-
-def _tamed(z: Array, weights: Array) -> Array:
-    return jnp.where((weights == 0) & (jnp.abs(z) > _SAFE_PREDICTOR), 0, z)
-
-
-def _weighted_sum(weights: Array, values: Array) -> Array:
-    """Over the rows, as a product: XLA's CPU reductions interpret what feeds them, slowly."""
-    with full_precision():
-        if weights.size == len(weights):
-            return weights.ravel() @ values
-        return jnp.ones(len(values), values.dtype) @ (weights * values)
 
 
 def _by_row(values: Array, like: Array) -> Array:

@@ -54,8 +54,7 @@ def runs_last(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 def in_groups(function: Callable[[Any], Any], vectors: Any) -> Any:
     """`function(vectors)` as `runs_last` calls it, but on a CPU for a few runs at a time."""
-    leaves, tree = jax.tree.flatten(vectors)
-    n_runs = max(a.shape[1] if a.ndim == 2 else 1 for a in leaves)
+    n_runs = max(a.shape[1] if a.ndim == 2 else 1 for a in jax.tree.leaves(vectors))
     if n_runs <= 2 * CPU_GROUP or n_runs % CPU_GROUP:
         return function(vectors)
 
@@ -63,7 +62,7 @@ def in_groups(function: Callable[[Any], Any], vectors: Any) -> Any:
         def pick(a: Array) -> Array:
             return a if a.shape[1] == 1 else lax.dynamic_slice_in_dim(a, first, CPU_GROUP, axis=1)
 
-        return function(tree.unflatten(map(pick, leaves)))
+        return function(jax.tree.map(pick, vectors))
 
     def grouped() -> Any:
         results = lax.map(one_group, jnp.arange(0, n_runs, CPU_GROUP))

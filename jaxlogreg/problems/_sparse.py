@@ -150,7 +150,7 @@ class _SomeRows:
     def _times(self, w: Array) -> Array:
         zeros = jnp.zeros((len(self.start), *w.shape[1:]), w.dtype)
         return self.chunks.apart(
-            lambda: self._fold(lambda z, *chunk: z + _chunk_sums(*chunk, w), zeros)
+            lambda: self._fold(lambda z, at, values: z + _chunk_sums(at, values, w), zeros)
         )
 
     def _transposed_times(self, r: Array) -> Array:

@@ -33,7 +33,7 @@ def draw_figures(outcome: Outcome) -> dict[str, tuple[bytes, str]]:
 
 def _validation(outcome: Outcome) -> tuple[Figure, str] | None:
     caption = "The loss on held-out rows, and the coefficients, as the penalty grows."
-    return outcome.validation and (cross_validation_figure(outcome.validation), caption)
+    return (cross_validation_figure(outcome.validation), caption) if outcome.validation else None
 
 
 def _short(name: Any) -> str:

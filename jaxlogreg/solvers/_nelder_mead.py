@@ -29,7 +29,8 @@ class NelderMead(DerivativeFree):
     It moves the worst vertex through the centre of the others: reflect 1, expand 2, contract ½,
     and failing those shrink all by ½. Its size is the larger of the simplex's diameter and the
     spread of its losses. A simplex can collapse far from a minimum, so once small it is built
-    anew, and the run converges when a whole new simplex has gained no more than `tol`.
+    anew, and the run converges when a whole new simplex has gained no more than `tol`. A subclass
+    finds the simplex in `state.aux.vertices`.
 
     Args:
         initial_step: a new simplex's edges, relative to `max(1, |xⱼ|)`.

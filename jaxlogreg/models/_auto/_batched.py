@@ -141,7 +141,7 @@ def _solve(
         for lane, i in enumerate(chosen):
             end = jax.tree.map(lambda a, lane=lane: a[lane], ends)
             results[i] = _finish(setup, fits, i, end, gauge, max_iter)
-    return Result(*[np.array(column) for column in list(zip(*results, strict=True))[:-1]])
+    return jax.tree.map(lambda *column: np.array(column), *results)
 
 
 def _finish(

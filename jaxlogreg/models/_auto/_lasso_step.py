@@ -20,9 +20,9 @@ class _Point(NamedTuple):
 class _Fista(NamedTuple):
     now: _Point
     ahead: _Point
-    momentum: Scalar
+    streak: Scalar  # Steps since the momentum was restarted.
     lipschitz: Scalar
-    count: Array
+    n_steps: Array
 
 
 def lasso_step(
@@ -45,15 +45,15 @@ def lasso_step(
         seen, assumed = move @ (new.grad - s.ahead.grad), move @ (move / rate)
         safe = seen <= 1.01 * assumed
         keep = safe & (move @ (diagonal * (z - s.now.x)) >= 0)
-        count = jnp.where(keep, s.momentum + 1, 0)
-        weight = jnp.maximum(count - 1, 0) / (count + 2)
+        streak = jnp.where(keep, s.streak + 1, 0)
+        weight = jnp.maximum(streak - 1, 0) / (streak + 2)
         now = _Point(*(jnp.where(safe, a, b) for a, b in zip(new, s.now, strict=True)))
         ahead = _Point(*(a + weight * (a - b) for a, b in zip(now, s.now, strict=True)))
         lipschitz = s.lipschitz * jnp.where(safe, 1, 1.2 * jnp.minimum(seen / assumed, 10))
-        return _Fista(now, ahead, count, lipschitz, s.count + 1)
+        return _Fista(now, ahead, streak, lipschitz, s.n_steps + 1)
 
     def unfinished(s: _Fista) -> Array:
-        return (gauge(objective.subgradient(*s.now)) > target) & (s.count < _MOST_STEPS)
+        return (gauge(objective.subgradient(*s.now)) > target) & (s.n_steps < _MOST_STEPS)
 
     first, one = _Point(x, grad), jnp.ones((), x.dtype)
     return lax.while_loop(unfinished, step, _Fista(first, first, one, one, jnp.int32(0))).now.x - x

@@ -22,7 +22,11 @@ _SMALL_ENTRIES, _LEAST_SHAPE = 2**15, (256, 16)
 _RESOLVED = 1e-14
 # Unpenalised estimates go into inference, where a weakly determined one must still be exact.
 _DEFAULT_TOL = {"penalised": 1e-8, "unpenalised": 1e-11}
-_LINKS = {"logit": lambda mean: np.log(mean / (1 - mean)), "log": np.log, "identity": lambda m: m}
+_LINKS: dict[str, Any] = {
+    "logit": lambda mean: np.log(mean / (1 - mean)),
+    "log": np.log,
+    "identity": lambda m: m,
+}
 
 
 class Gauge(NamedTuple):

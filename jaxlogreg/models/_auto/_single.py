@@ -80,7 +80,7 @@ def _run_stage(
 
 
 def solve_standardised(
-    setup: Setup, problem: Problem, x: np.ndarray, gauge: Gauge, max_iter: int
+    setup: Setup, problem: Problem, x: Any, gauge: Gauge, max_iter: int
 ) -> Result:
     """Go through the stages until the tolerance is met. `problem` is the setup's, penalised."""
     n_iter = n_evals = 0
@@ -111,8 +111,8 @@ def solve_auto(
     x0: Any = None,
 ) -> Result:
     """Fit a checked sample in float64, and answer in the user's units."""
-    data = {"weights": weights, "offset": offset, "intercept": intercept}
-    setup = standardise(X, y, family, l2=l2, l1=l1, for_batches=False, **data)  # type: ignore[arg-type]
+    data: dict[str, Any] = {"weights": weights, "offset": offset, "intercept": intercept}
+    setup = standardise(X, y, family, l2=l2, l1=l1, for_batches=False, **data)
     problem = replace(setup.problem, **setup.penalties(l2, l1))
     gauge = setup.gauge(tol, bool(l2 or l1), y)
     result = solve_standardised(setup, problem, setup.start(x0, y, weights), gauge, max_iter)

@@ -1,0 +1,34 @@
+from jaxlogreg import checks as checks
+from jaxlogreg import data as data
+from jaxlogreg import metrics as metrics
+from jaxlogreg import models as models
+from jaxlogreg import problems as problems
+from jaxlogreg import report as report
+from jaxlogreg import solvers as solvers
+from jaxlogreg.checks import assert_derivatives as assert_derivatives
+from jaxlogreg.checks import assert_update as assert_update
+from jaxlogreg.checks import check_derivatives as check_derivatives
+from jaxlogreg.checks import check_update as check_update
+from jaxlogreg.models import ConvergenceWarning as ConvergenceWarning
+from jaxlogreg.models import Model as Model
+from jaxlogreg.models import RankWarning as RankWarning
+from jaxlogreg.models import SeparationWarning as SeparationWarning
+from jaxlogreg.models import bootstrap as bootstrap
+from jaxlogreg.models import cross_validate as cross_validate
+from jaxlogreg.models import fit as fit
+from jaxlogreg.models import fit_many as fit_many
+from jaxlogreg.models import load_model as load_model
+from jaxlogreg.models._estimator import LogisticRegression as LogisticRegression
+from jaxlogreg.problems import Problem as Problem
+from jaxlogreg.problems import glm as glm
+from jaxlogreg.problems import logistic as logistic
+from jaxlogreg.problems import shard_rows as shard_rows
+from jaxlogreg.solvers import Result as Result
+from jaxlogreg.solvers import Status as Status
+from jaxlogreg.solvers import lars_path as lars_path
+from jaxlogreg.solvers import minimize as minimize
+from jaxlogreg.sweeps import Runs as Runs
+from jaxlogreg.sweeps import load_runs as load_runs
+from jaxlogreg.sweeps import sweep as sweep
+
+__version__: str
