@@ -170,12 +170,12 @@ class Problem:
             grad = block._backward(_by_row(block.weights, z) * slopes)
             return weighted_sum(block.weights, losses), grad
 
-        def sparse_sums(whole: Problem) -> tuple[Scalar, Vector]:
+        def gathered_sums(whole: Problem) -> tuple[Scalar, Vector]:
             evaluate = runs_last(functools.partial(sparse_sums, self.family, self.intercept))
             return evaluate(whole.X, (x, whole.y, whole.weights, whole.offset))
 
         by_gathers = isinstance(self.X, Sparse) and self.y.ndim == 1
-        loss, grad = self._mean_over_blocks(sparse_sums if by_gathers else sums)
+        loss, grad = self._mean_over_blocks(gathered_sums if by_gathers else sums)
         return loss + self._penalty(x), grad + self.l2 * self.penalised * x
 
     def _hessian(self, x: Vector, fisher: bool = False) -> Matrix:
