@@ -13,7 +13,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from jaxlogreg.problems._dense import Design
 from jaxlogreg.problems._families import Family
-from jaxlogreg.problems._row_sums import tamed, weighted_sum
+from jaxlogreg.problems._row_sums import sparse_sums, tamed, weighted_sum
 from jaxlogreg.problems._runs_last import runs_last
 from jaxlogreg.problems._sparse import Sparse
 from jaxlogreg.problems._types import Matrix, Scalar, Vector
