@@ -7,21 +7,17 @@ so a schedule that read the clock would make a sweep differ from one time to the
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
-import jax
 import numpy as np
 
-from jaxlogreg.problems import Problem
 from jaxlogreg.problems._layout import cpu_width
 from jaxlogreg.solvers import Solver
-from jaxlogreg.solvers._driver import start
+from jaxlogreg.sweeps._cost import run_cost
 from jaxlogreg.sweeps._tiles import Work
 
 Shape = tuple[int, int]
 
-# Rough seconds on a CPU core, in a batch. Only their order of magnitude matters.
-_PER_ENTRY, _PER_ROW, _PER_STATE_BYTE = 1e-10, 1e-8, 5e-10
+# Seconds, as `run_cost` counts them.
 _TURN_OVERHEAD = 1e-4  # A narrower tile than this is no quicker.
 _COMPILATION = 2.0
 _SHORTEST_CALL, _LONGEST_ROUND, _LONGEST_BATCH = 0.01, 1.0, 60.0
@@ -32,7 +28,6 @@ _MOST_IN_FLIGHT = {"cpu": 256, "accelerator": 16384}
 _NARROWING = 8
 _LEAST_OCCUPANCY = 0.4  # Emptier than this, narrower tiles are quicker.
 _LOG_TURNS, _LOG_ENTRIES = 128, 2**22
-_STATE_COPIES, _ROW_TEMPORARIES, _MATRIX_COPIES = 6, 4, 6
 
 
 @dataclass(frozen=True)
@@ -101,10 +96,8 @@ def make_schedule(
 
     widest = min(fitting, _round_up(math.ceil(math.prod(grid) / n_workers)))
     if on_cpu and not solver.random:
-        widest = min(
-            widest,
-            max(cpu_width(getattr(work.objective.problem, "X", None)), int(_WIDE_ENOUGH / seconds)),
-        )
+        efficient = cpu_width(getattr(work.objective.problem, "X", None))
+        widest = min(widest, max(efficient, int(_WIDE_ENOUGH / seconds)))
     width = min(_round_up(grid[1]), _round_down(widest))
     shapes = [(min(_round_up(grid[0]), _round_down(widest // width)), width)]
     while (turn := math.prod(shapes[-1]) * seconds) > _TURN_OVERHEAD and shapes[-1] != (1, 1):
@@ -117,40 +110,6 @@ def make_schedule(
     line = top * (work.x0.size if work.trace == "x" else 1)
     log_length = max(1, min(_LOG_TURNS, _LOG_ENTRIES // line)) if work.trace else 0
     return Schedule(tuple(shapes), top * max(1, int(batch_size // top)), seconds, log_length)
-
-
-def run_cost(work: Work, solver: Solver) -> tuple[float, int]:
-    """Estimates of the seconds that one run adds to a turn, and of the bytes that it needs."""
-    run = jax.eval_shape(start, work.objective, solver, work.x0, work.stopping)
-    state = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(run))
-    problem, d = work.objective.problem, work.x0.size
-    if isinstance(problem, Problem):
-        outputs = problem._n_outputs
-        rows, entries = problem.n_rows * outputs, problem.X.work * outputs
-        live = problem._rows_at_once * outputs
-    else:
-        entries = _largest(problem.constants)
-        rows = live = max(
-            d, *[_largest(eqn.outvars, "aval") for eqn in problem.program.jaxpr.eqns], 0
-        )
-    seconds = entries * _PER_ENTRY + rows * _PER_ROW
-    numbers = _ROW_TEMPORARIES * live
-    solver = solver._innermost()
-    if ("hessian" in solver.needs and solver.derivatives == 2) or d <= getattr(
-        solver, "max_dense", 0
-    ):
-        seconds += (rows + 10 * d) * d * d * _PER_ENTRY
-        numbers += (min(live, 4096) if isinstance(problem, Problem) else live) * d
-        numbers += _MATRIX_COPIES * d * d
-    elif "rows" in solver.needs or solver.derivatives == 2:
-        seconds *= 4  # An epoch, or an inner loop.
-    size = _STATE_COPIES * state + numbers * work.x0.dtype.itemsize
-    return seconds + state * _PER_STATE_BYTE, size
-
-
-def _largest(arrays: Any, attribute: str | None = None) -> int:
-    shapes = [np.shape(a) if attribute is None else getattr(a, attribute).shape for a in arrays]
-    return max(map(math.prod, shapes), default=0)
 
 
 def _shrink(shape: Shape, factor: int) -> Shape:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 import scipy.sparse
 
 import jaxlogreg as jl
@@ -24,8 +23,6 @@ EVERY = {name: cls() for name, cls in SOLVERS.items()} | NOISY
 EVERY["basinhopping"] = BasinHopping(hops=3)
 ON_FUNCTIONS = [name for name, solver in EVERY.items() if "rows" not in solver.needs]
 
-# scikit-learn 1.10 deprecates `C` for an `alpha` that the versions before it lack.
-ACCEPT_C = pytest.mark.filterwarnings("ignore:'C' was deprecated:FutureWarning")
 
 _rng = np.random.default_rng(0)
 X = _rng.normal(size=(60, 4)) * (_rng.random((60, 4)) < 0.7)

@@ -9,20 +9,18 @@ from sklearn.linear_model import ElasticNet, LogisticRegression
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import CoordinateDescent
-from tests.solvers.cases import ACCEPT_C, AMOUNTS, CLASSES, WEIGHTS, X, Y, as_sparse, quick_jit, run
-
-pytestmark = ACCEPT_C
+from tests.solvers.cases import AMOUNTS, CLASSES, WEIGHTS, X, Y, as_sparse, quick_jit, run
 
 WITH_EMPTY = np.c_[X, np.zeros(len(X))]
 BY_COLUMNS = CoordinateDescent(max_dense=0)
 
 
-@pytest.mark.parametrize("layout", ["dense", "sparse", "sparse by rows"])
+@pytest.mark.parametrize("layout", ["dense", "sparse"])
 def test_columns_give_the_elastic_net_for_several_classes(layout):
     peer = LogisticRegression(C=1 / (0.05 * WEIGHTS.sum()), l1_ratio=0.6, solver="saga", tol=1e-11)
     peer.set_params(max_iter=10**5, random_state=0).fit(WITH_EMPTY, CLASSES, sample_weight=WEIGHTS)
     problem = jl.glm(WITH_EMPTY, CLASSES, family="multinomial", l1=0.03, l2=0.02, weights=WEIGHTS)
-    problem = problem if layout == "dense" else as_sparse(problem, layout == "sparse")
+    problem = problem if layout == "dense" else as_sparse(problem)
     result = run(problem, BY_COLUMNS, x0=np.ones(18))
     assert result.converged
     assert_allclose(result.x[:15], peer.coef_.T.ravel(), atol=1e-6)

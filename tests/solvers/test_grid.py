@@ -16,9 +16,7 @@ import jaxlogreg as jl
 from jaxlogreg.problems import Family
 from jaxlogreg.problems._families import find_family
 from tests.solvers import cases
-from tests.solvers.cases import ACCEPT_C, EVERY, NOISY, OFFSET, WEIGHTS, X, Y, quick_jit, run
-
-pytestmark = ACCEPT_C
+from tests.solvers.cases import EVERY, NOISY, OFFSET, WEIGHTS, X, Y, quick_jit, run
 
 links = sm.families.links
 MODELS = {
@@ -191,7 +189,7 @@ def test_rows_of_weight_zero_change_nothing(name):
 def test_the_result_describes_its_own_point(name):
     shares = WEIGHTS / WEIGHTS.sum()
     for max_iter in (0, 1, 2):
-        result = fit(name, l2=0.01, tol=1e-14, max_iter=max_iter)
+        result = fit(name, l2=0.01, tol=0, max_iter=max_iter)
         assert (result.status, result.n_iter) == (jl.Status.MAX_ITER, max_iter)
         z, w = X @ result.x[:4] + result.x[4] + OFFSET, np.r_[result.x[:4], 0]
         loss = shares @ (np.logaddexp(0, z) - Y * z) + 0.005 * w @ w

@@ -10,9 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import IRLS, LBFGS, CoordinateDescent, TrustRegion
-from tests.solvers.cases import ACCEPT_C, EVERY, run
-
-pytestmark = ACCEPT_C
+from tests.solvers.cases import EVERY, run
 
 
 @pytest.fixture(scope="module")

@@ -40,7 +40,8 @@ class Iterate(NamedTuple):
     idle: Array
     pairs: Pairs | None
     curvature: Any
-    outlook: Any  # The first and the least residual, if the run may give up.
+    least: Scalar  # Of the residuals so far.
+    first: Scalar | None  # The start's residual, if the run may give up.
 
     def unfinished(self, tol: Any, max_iter: Any) -> Array:
         return (self.residual > tol) & (self.n_iter < max_iter) & (self.idle < _PATIENCE)
@@ -86,7 +87,7 @@ def iterate(
         accepted = jnp.isfinite(loss + residual) & (
             (fall >= 1e-4 * expected - noise) | (residual <= gauge.tol)
         )
-        progress = accepted & ((fall > noise) | (residual < 0.9 * old.residual))
+        progress = accepted & ((fall > noise) | (residual < 0.9 * old.least))
         s = old._replace(
             n_iter=old.n_iter + accepted,
             n_evals=old.n_evals + 1,
@@ -94,6 +95,7 @@ def iterate(
         )
         point = select(accepted, (x, loss, grad, residual), old[:4])
         s = s._replace(**dict(zip(Iterate._fields, point, strict=False)))
+        s = s._replace(least=jnp.minimum(old.least, s.residual))
         if old.pairs is not None:
             s = s._replace(pairs=old.pairs.push(s.x - old.x, s.grad - old.grad))
         if allowance is not None:
@@ -116,15 +118,15 @@ def iterate(
         if period is not None:
             blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), jax.eval_shape(measure, x0))
         none = jnp.int32(0)
-        outlook = None if allowance is None else (far, far)
-        first = Iterate(x0, far, zeros, far, zeros, none - 1, none, none, pairs, blank, outlook)
+        counts = (none - 1, none, none)  # Accepting the start is no iteration.
+        residuals = (far, None if allowance is None else far)
+        first = Iterate(x0, far, zeros, far, zeros, *counts, pairs, blank, *residuals)
         last = lax.while_loop(lambda s: s.unfinished(gauge.tol, max_iter), turn, first)
-    return last._replace(pairs=None, curvature=None, outlook=None)
+    return last._replace(pairs=None, curvature=None, first=None)
 
 
 def _looking_ahead(s: Iterate, tol: Any, allowance: Any) -> Iterate:
-    first = jnp.where(s.n_iter <= 0, s.residual, s.outlook[0])
-    least = jnp.minimum(s.outlook[1], s.residual)
-    too_slow = s.n_iter * jnp.log(least / tol) > allowance * jnp.log(first / least)
+    first = jnp.where(s.n_iter <= 0, s.residual, s.first)  # type: ignore[arg-type]
+    too_slow = s.n_iter * jnp.log(s.least / tol) > allowance * jnp.log(first / s.least)
     hopeless = too_slow & (s.n_iter >= jnp.maximum(_LEAST_TRIAL, allowance / 4))
-    return s._replace(outlook=(first, least), idle=jnp.where(hopeless, _PATIENCE, s.idle))
+    return s._replace(first=first, idle=jnp.where(hopeless, _PATIENCE, s.idle))
