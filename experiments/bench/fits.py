@@ -49,9 +49,8 @@ def one_fit(name: str, repeats: int, l1: float = 0) -> None:
         return objective(X, y, x, l2, l1) / least - 1
 
     us.error = error(reached[0])
-    solvers = ["newton-cg", "lbfgs", "liblinear", "sag"] if wide else ["newton-cholesky", "lbfgs"]
-    solvers = ["liblinear", "saga"] if l1 else solvers + ["newton-cg", "liblinear"] * (not wide)
-    libraries = {"scikit-learn": {s: peers.scikit_learn(s, y, l2, l1) for s in solvers}}
+    solvers = ["newton-cg", "lbfgs", "sag"] if wide else ["newton-cholesky", "lbfgs", "newton-cg"]
+    libraries = {"scikit-learn": peers.scikit_learn_solvers(["saga"] if l1 else solvers, y, l2, l1)}
     if not wide:
         libraries["glum"] = {"": peers.glum(y, l2, l1)}
     if name in ("a9a", "spambase") and not l1:
@@ -102,7 +101,7 @@ def bootstrap(name: str, repeats: int) -> None:
     def ours() -> Any:
         return _stacked(jl.fit_many(X, y, l2=1e-4, weights=weights, tol=1e-6))
 
-    us, count = Contender("jl.fit_many", ours).warm_up(error), 12
+    us, count = Contender("jl.fit_many", ours).warm_up(error), len(weights)
 
     def glum(X: Any, tol: float) -> Any:
         pilot = peers.glum_model(tol, alpha=1e-4, l1_ratio=0).fit(X, y)
@@ -111,9 +110,12 @@ def bootstrap(name: str, repeats: int) -> None:
         fitted = (model.fit(X, y, sample_weight=row) for row in weights[:count])
         return np.array([np.append(each.coef_, each.intercept_) for each in fitted])
 
-    # glum's settings are chosen on a few resamples, at a tolerance that all of them must meet.
-    fits = {"warm-started": lambda X, tol: glum(X, min(tol, 1e-6))}
-    them, count = peers.at_its_best("glum", fits, peers.formats(X), error, 1e-6), len(weights)
+    # glum's tolerance is chosen on all resamples, and its other settings on a few.
+    forms = peers.formats(X)
+    tol = next(tol for tol in peers.TOLERANCES[1:] if error(glum(forms["CSC"], tol)) <= 1e-6)
+    count = 12
+    them = peers.at_its_best("glum", {"warm-started": glum}, forms, error, 1e-6, [tol])
+    count = len(weights)
     contest(f"{name}, 256 bootstrap fits, l2 = 1e-4", [us, them], error, 1e-6, repeats)
 
 

@@ -15,15 +15,23 @@ Peer = Callable[[Any, float], Any]  # From a matrix and a tolerance to parameter
 
 TOLERANCES = 10.0 ** -np.arange(2, 13)
 _MOST_DENSE_ENTRIES = 2**26
-_HOPELESS = 6  # A setting that is this many times slower than the library's best is dropped.
+_TIGHT = 1e-9  # From here on, a tighter tolerance that does not help ends the search.
+_HOPELESS = 4  # A setting that is this many times slower than the library's best is dropped.
 _MOST_SECONDS = 20
 
 
-def scikit_learn(solver: str, y: np.ndarray, l2: float, l1: float) -> Peer:
+def scikit_learn_solvers(names: list[str], y: np.ndarray, l2: float, l1: float) -> dict[str, Peer]:
+    """LIBLINEAR penalises the intercept. Scaling it up hides that but slows the fit, so try both."""
+    found = {name: scikit_learn(name, y, l2, l1) for name in names}
+    for scaling in (10, 10_000) if l1 else (1, 30):
+        fit = scikit_learn("liblinear", y, l2, l1, intercept_scaling=scaling)
+        found[f"liblinear, intercept × {scaling}"] = fit
+    return found
+
+
+def scikit_learn(solver: str, y: np.ndarray, l2: float, l1: float, **settings: Any) -> Peer:
     from sklearn.linear_model import LogisticRegression
 
-    # LIBLINEAR penalises the intercept; a large scaling makes that negligible.
-    settings = {"intercept_scaling": 1000.0} if solver == "liblinear" else {}
     settings |= {"C": 1 / (len(y) * (l2 + l1)), "l1_ratio": l1 / (l2 + l1), "max_iter": 500}
 
     def run(X: Any, tol: float) -> Any:
@@ -77,6 +85,7 @@ def at_its_best(
     forms: dict[str, Any],
     error: Callable[[Any], float],
     limit: float,
+    tolerances: Any = TOLERANCES,
 ) -> Contender:
     """The quickest solver, input form and BLAS threading, at the loosest tolerance that suffices.
 
@@ -94,11 +103,15 @@ def at_its_best(
     tried: list[tuple[float, float, str, Any]] = []  # The shortfall, seconds, name and call.
     for solver, peer in peers.items():
         best = min([seconds for short, seconds, *_ in tried if not short], default=np.inf)
-        first = next(iter(forms.values()))
-        for tol in TOLERANCES:
+        first, before = next(iter(forms.values())), np.inf
+        for tol in tolerances:
             seconds, answer = timed(functools.partial(call, peer, first, tol, None))
-            if error(answer) <= limit or seconds > min(_HOPELESS * best, _MOST_SECONDS):
+            stuck = tol <= _TIGHT and not error(answer) < 0.9 * before
+            before = error(answer)
+            if before <= limit or stuck or seconds > min(_HOPELESS * best, _MOST_SECONDS):
                 break
+        if before > limit and best < np.inf:
+            continue
         variants = [(form, threads) for form in forms for threads in (None, 1)]
         for form, threads in variants if error(answer) <= limit else variants[:1]:
             best = min([seconds for short, seconds, *_ in tried if not short], default=np.inf)

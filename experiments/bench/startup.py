@@ -9,11 +9,13 @@ import time
 from pathlib import Path
 
 _FIRST_FIT = """
-import time, numpy as np, jaxlogreg as jl
+import time, numpy as np
 X = np.random.default_rng(0).normal(size=(500, 10))
 start = time.perf_counter()
-jl.fit(X, X[:, 0] + X[::-1, 1] > 0)
-print(time.perf_counter() - start)
+from jaxlogreg import fit
+imported = time.perf_counter()
+fit(X, X[:, 0] + X[::-1, 1] > 0)
+print(imported - start, time.perf_counter() - imported)
 """
 
 
@@ -25,11 +27,12 @@ def _python(*arguments: str, **variables: str) -> tuple[float, str]:
 
 
 def startup(repeats: int) -> None:
+    waits = [map(float, _python("-c", _FIRST_FIT)[1].split()) for _ in range(repeats)]
+    importing, fitting = zip(*waits, strict=True)
     rows = {
         "jaxlogreg --help": [_python("-m", "jaxlogreg", "--help")[0] for _ in range(repeats)],
-        "first jl.fit, 500 × 10, which also imports JAX": [
-            float(_python("-c", _FIRST_FIT)[1]) for _ in range(repeats)
-        ],
+        "from jaxlogreg import fit, which imports JAX": importing,
+        "then the first fit, 500 × 10": fitting,
     }
     with tempfile.TemporaryDirectory() as scratch:
         cache, programs = Path(scratch, "cache"), 0

@@ -87,7 +87,7 @@ def fit_many(
 
     >>> fits = fit_many([[0.0], [1.0], [2.0], [3.0]], [0, 1, 0, 1], l2=[1.0, 0.1, 0.01])
     >>> fits.coef.round(3).tolist()
-    [[0.191], [0.643], [0.869]]
+    [[0.191], [0.637], [0.868]]
     """
     factors = None
     if weights is not None and np.ndim(weights) == 2 and np.shape(weights)[1] > 1:

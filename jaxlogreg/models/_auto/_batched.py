@@ -20,7 +20,11 @@ from jaxlogreg.solvers import Result, Status
 _ACCELERATOR_WIDTH = 1024
 _CPU_BUDGET = 2**29
 _PILOT_TOL = 1e-4
-_PILOT_REACH = 3.0  # A pilot serves tiles whose penalties are within this factor of its own.
+# A pilot serves all penalties within the first factor of its own, and none beyond the second.
+_NEAR, _FAR = 3.0, 100.0
+_PILOT_EVALUATIONS = 8
+_TURNS_OFF_CENTRE = 2  # What a tile loses by starting from its edge, with no pilot of its own.
+_RUNS_AN_EVALUATION = 4  # In a tile, so many runs cost about as much as one evaluation by itself.
 _MOST_PILOT_PARAMETERS = 2000
 _BATCH_ITERATIONS = {Pilot: 60, Diagonal: 500}  # A fit that needs more goes on by itself.
 
@@ -112,23 +116,29 @@ def _solve(
     x: np.ndarray,
     starts: np.ndarray | None,
 ) -> Result:
-    """From the strongest penalty to the weakest, each pilot starting where the last tile ended."""
+    """From the strongest penalty to the weakest, each tile starting where the last one ended.
+
+    A new pilot is fitted once the old one's staleness has cost as much as that does.
+    """
     base, n_fits = setup.problem, len(fits.l2)
     whole = base.n_params <= _MOST_PILOT_PARAMETERS and hessian_cost(base) < 30 * n_fits
     kind = Pilot if whole else Diagonal
     shape = setup.penalties(1.0, 1.0)["l2"]
     argument = shape / max(shape.sum(), 1e-300) if whole else gauge.pivot
     order, width = np.lexsort((-fits.l2, -fits.l1)), _width(setup, n_fits)
+    penalties = np.column_stack([fits.l2, fits.l1])
+    pilot_cost = _PILOT_EVALUATIONS + (hessian_cost(base) if whole else 0)
+    turn_cost = 1 + width / _RUNS_AN_EVALUATION
     results: list[Any] = [None] * n_fits
     piloted = np.full(2, np.nan)
+    turns: list[int] = []  # Of each tile since the pilot.
     for first in range(0, n_fits, width):
         chosen = order[first : first + width]
-        middle = chosen[len(chosen) // 2]
-        penalties = np.array([fits.l2[middle], fits.l1[middle]])
-        if not np.all(
-            (penalties <= piloted * _PILOT_REACH) & (piloted <= penalties * _PILOT_REACH)
-        ):
-            pilot, piloted = replace(base, **setup.penalties(*penalties)), penalties
+        middle = penalties[chosen[len(chosen) // 2]]
+        wasted = _TURNS_OFF_CENTRE + sum(count - turns[0] for count in turns)
+        stale = wasted * turn_cost >= pilot_cost
+        if not _within(_NEAR if stale else _FAR, middle, piloted):
+            pilot, piloted, turns = replace(base, **setup.penalties(*middle)), middle, []
             loose = gauge._replace(tol=np.maximum(gauge.tol, _PILOT_TOL))
             x = solve_standardised(setup, pilot, x, loose, max_iter).x
             curvature = _measure(pilot, x, argument, kind=kind)
@@ -141,7 +151,14 @@ def _solve(
         for lane, i in enumerate(chosen):
             end = jax.tree.map(lambda a, lane=lane: a[lane], ends)
             results[i] = _finish(setup, fits, i, end, gauge, max_iter)
+        turns.append(int(ends.n_evals.max()))
+        if np.any(penalties[i] != piloted) and results[i].status == Status.CONVERGED:
+            x = results[i].x
     return jax.tree.map(lambda *column: np.array(column), *results)
+
+
+def _within(factor: float, these: np.ndarray, those: np.ndarray) -> bool:
+    return bool(np.all((these <= those * factor) & (those <= these * factor)))
 
 
 def _finish(
