@@ -57,7 +57,7 @@ columns = np.column_stack([X.toarray(), np.ones(len(y))])
 null = null_space(columns.T @ columns, rcond=1e-12)
 run = jl.minimize(unpenalised, IRLS(), tol=1e-10)
 if not lab.quick:
-    lab.compare("rank of the 124 columns", 124 - null.shape[1], 108, "published")
+    lab.compare("rank of the 124 columns", 124 - null.shape[1], 108, "known")
 lab.compare(
     "no penalty: least loss", run.loss, unpenalised.loss(scikit_learn(np.inf)), "scikit-learn", 1e-8
 )
@@ -66,10 +66,9 @@ lab.compare(
 )
 l2 = np.logspace(-2, -9, 8)
 fits = [jl.minimize(jl.logistic(X, y, l2=each), IRLS(), tol=1e-10) for each in l2]
-singular.loglog(l2, [unpenalised.loss(fit.x) - run.loss for fit in fits], "o-", label="with l2")
-singular.set(
-    xlabel="l2", ylabel="loss above the least-norm fit's", title="Two cures for singularity"
-)
+singular.loglog(l2, [unpenalised.loss(fit.x) - run.loss for fit in fits], "o-")
+title = "Singular Hessian: L2 against the least-norm step"
+singular.set(xlabel="l2", ylabel="training loss that the penalty adds", title=title)
 speed.legend(frameon=False)
 starts.legend(frameon=False)
 lab.finish()

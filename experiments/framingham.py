@@ -64,6 +64,6 @@ right.hist(auc, 40)
 left.axvline(majority, color="k", linestyle=":", label="always predicting 0")
 for ax, value, name in [(left, best_accuracy, "accuracy"), (right, best_auc, "AUC")]:
     ax.axvline(value, color="C1", label="maximum likelihood")
-    ax.set(xlabel=f"test {name}", ylabel="seeds")
+    ax.set(xlabel=f"test {name}", ylabel="seeds", ylim=(0, 1.12 * ax.get_ylim()[1]))
     ax.legend(frameon=False, loc="upper left")
 lab.finish()

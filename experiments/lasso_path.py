@@ -36,9 +36,9 @@ for ax, path, title in zip(
     size = np.abs(path.coefs).sum(axis=1)
     ax.plot(size, path.coefs, linewidth=1.2)
     ax.set(xlabel=r"$\|\beta\|_1$", title=title)
-    for name, value in zip(data.features, path.coefs[-1], strict=True):
-        ax.annotate(
-            name, (size[-1], value), (3, 0), textcoords="offset points", va="center", size=7
-        )
+    height = -np.inf
+    for value, name in sorted(zip(path.coefs[-1], data.features, strict=True)):
+        height = max(value, height + 55)  # Keeps neighbouring names apart.
+        ax.text(size[-1] + 40, height, name, va="center", size=7)
 ax.plot(np.abs(descent).sum(axis=1), descent, "k.", markersize=3)
 lab.finish()

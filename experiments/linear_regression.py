@@ -38,12 +38,13 @@ lab.compare(
 )
 
 paths, losses = lab.axes(1, 2)
-for name, run in runs.items():
-    paths.plot(*np.asarray(run.trace.x).T[::-1], ".-", markersize=3, linewidth=0.8)
+for (name, run), size in zip(runs.items(), [14, 8, 3, 1], strict=True):
+    path = np.asarray(run.trace.x).T[::-1]
+    paths.plot(*path, ".-", markersize=size, linewidth=0.6, zorder=2 + size / 100)
     losses.loglog(
         np.arange(1, 1002), np.maximum(np.asarray(run.trace.loss) - least, 1e-9), label=name
     )
-paths.plot(intercept, slope, "k*", markersize=9)
+paths.plot(intercept, slope, "k*", markersize=7, zorder=3)
 paths.set(xlabel="intercept", ylabel="slope", title="From (−4, −5) to least squares")
 losses.set(xlabel="1 + steps", ylabel="loss above the least, cut at 1e-9")
 losses.legend(frameon=False, loc="lower right")

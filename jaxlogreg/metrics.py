@@ -43,6 +43,10 @@ _AMBIGUOUS = (
     "scores all lie in [0, 1], so they could be probabilities or linear predictors; "
     "pass kind='probability' or kind='predictor'"
 )
+_LIKE_LABELS = (
+    "scores are all positive whole numbers, like labels; for hard predictions pass "
+    "predicted == label, and for linear predictors kind='predictor'"
+)
 
 
 class Confusion(NamedTuple):
@@ -70,6 +74,8 @@ def confusion(
         check.number("threshold", threshold, -np.inf, np.inf, "[]")
     elif kind is None:
         rows = rows.require(~rows.in_unit_interval() | ~rows.readings_differ(), _AMBIGUOUS)
+        whole = rows.all((rows.scores > 0) & (rows.scores % 1 == 0))
+        rows = rows.require(~whole | rows.in_unit_interval(), _LIKE_LABELS)
     above = rows.scores > (_THRESHOLDS[kind or "predictor"] if threshold is None else threshold)
     cells = [weight * side for weight in (rows.negative, rows.positive) for side in (~above, above)]
     return Confusion(*(rows.result(cell.sum()) for cell in cells))

@@ -163,3 +163,10 @@ def test_bad_input_is_named(arguments, message):
 def test_curves_refuse_to_be_traced():
     with pytest.raises(TypeError, match="outside jit"):
         jax.jit(partial(metrics.roc_curve, [0, 1]))(np.zeros(2))
+
+
+def test_predicted_labels_are_not_taken_for_predictors():
+    with pytest.raises(ValueError, match="predicted == label"):
+        metrics.accuracy([0, 0, 1, 1], [1, 1, 2, 2])
+    assert metrics.accuracy([0, 0, 1, 1], [1, 1, 2, 2], kind="predictor") == 0.5
+    assert metrics.accuracy([0, 1, 1, 1], [1, 1, 1, 1]) == 0.75

@@ -21,7 +21,7 @@ _MOST_SECONDS = 20
 
 
 def scikit_learn_solvers(names: list[str], y: np.ndarray, l2: float, l1: float) -> dict[str, Peer]:
-    """LIBLINEAR penalises the intercept. Scaling it up hides that but slows the fit, so try both."""
+    """LIBLINEAR penalises the intercept. A large scaling hides that, and a small one is quicker."""
     found = {name: scikit_learn(name, y, l2, l1) for name in names}
     for scaling in (10, 10_000) if l1 else (1, 30):
         fit = scikit_learn("liblinear", y, l2, l1, intercept_scaling=scaling)

@@ -74,8 +74,7 @@ class Loss:
         self.problem = fun if isinstance(fun, Problem) else None
         if self.problem is not None:
             if layout.shapes != [(fun.n_params,)] or not layout.is_array:
-                last = ", the intercept last" if fun.intercept else ""
-                raise ValueError(f"x must be a vector of {fun.n_params} parameters{last}")
+                raise ValueError(f"x must be a vector of shape {fun._layout}")
             fun = partial(_problem_loss, fun.astype(np.float64))
         self._call = Caller("fun", fun, layout)
         self._require_a_number_at(layout.start)

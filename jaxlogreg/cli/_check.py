@@ -19,7 +19,7 @@ _PLOT_FORMATS = (".png", ".svg", ".pdf")
 # What a file may call each thing, the usual name first.
 _NAMES = {
     "loss": ("loss", "problem"),
-    "x0": ("x0", "x"),
+    "x0": ("x0",),
     "grad": ("grad", "gradient"),
     "hessian": ("hessian", "hess"),
     "hvp": ("hvp", "hessp"),

@@ -72,7 +72,7 @@ _validation_options = together(
         is_flag=False,
         flag_value=10,
         metavar="[FOLDS]",
-        help="Choose the penalty by cross-validation, with 10 folds unless told.",
+        help="Choose the penalty by cross-validation, with 10 folds unless told. Put DATA first.",
     ),
     click.option(
         "--cv-penalty", type=click.Choice(["l2", "l1"]), help="Which to choose.  [default: l2]"

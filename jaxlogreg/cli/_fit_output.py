@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import click
 
 from jaxlogreg._files import atomic_write, csv_text
+from jaxlogreg.models._model import MODEL_FILE
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxlogreg.report._fit_outcome import Outcome
 
-MODEL_FILE = "model.json"
 _WIDTH = 100
 
 

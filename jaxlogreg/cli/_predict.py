@@ -34,12 +34,15 @@ def predict(model_path: Path, data: Path, out: Path | None, **options: Any) -> N
     MODEL is the folder that `fit --out` wrote, or a model file. Columns are matched by name. A
     row with a missing cell keeps its place, with no prediction.
     """
-    from jaxlogreg.cli._fit_output import MODEL_FILE
     from jaxlogreg.data import Encoder
+    from jaxlogreg.data._builtin import BUILTIN
     from jaxlogreg.data._inputs import read_inputs
     from jaxlogreg.models import load_model
+    from jaxlogreg.models._model import model_file
 
-    model_path = model_path / MODEL_FILE if model_path.is_dir() else model_path
+    model_path = model_file(model_path)
+    if str(data) in BUILTIN and not data.exists():
+        raise ValueError(f"predict reads a file, not a built-in set such as {data}")
     if out is not None and out.exists() and (out.samefile(data) or out.samefile(model_path)):
         raise ValueError(f"--out would overwrite {out}, which is an input; choose another file")
     start_jax()

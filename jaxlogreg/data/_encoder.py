@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import sparse
 
 from jaxlogreg._memory import require_memory
+from jaxlogreg._spelling import in_order
 from jaxlogreg.data._numbers import is_number
-from jaxlogreg.data._words import categories, in_order, listed, matches, positions, quoted, tidy
+from jaxlogreg.data._words import categories, listed, matches, positions, quoted, tidy
 
 MOST_CATEGORIES = 1000
 _VERSION = 1

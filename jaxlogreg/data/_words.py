@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxlogreg._spelling import PLAIN_NUMBER
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f]")
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)")
 _IDLE_BLANK = re.compile(r"(?<!\d) | (?!\d)")
 _MOST_LISTED = 6
 _LONGEST_QUOTED = 60
@@ -34,19 +35,9 @@ def key(value: Any) -> str:
     if " " in text:
         text = _IDLE_BLANK.sub("", text)
     # Beyond 15 digits a float would merge distinct codes.
-    if len(text) <= 15 and _PLAIN_NUMBER.fullmatch(text):
+    if len(text) <= 15 and PLAIN_NUMBER.fullmatch(text):
         return tidy(float(text))
     return text.removesuffix(".") or text
-
-
-def in_order(values: Iterable[Any]) -> list[Any]:
-    """Numbers by size, then words by the alphabet whatever their case."""
-
-    def rank(value: Any) -> tuple[float, str, str]:
-        text = tidy(value).casefold()
-        return float(text) if _PLAIN_NUMBER.fullmatch(text) else np.inf, text, str(value)
-
-    return sorted(values, key=rank)
 
 
 def categories(values: Any, same: Callable[[Any], str]) -> tuple[pd.Categorical, list[str]]:

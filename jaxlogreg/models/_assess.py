@@ -113,8 +113,8 @@ def _estimates(
     if sample.family.name == "gaussian":
         df = sample.weights.sum() - (diagnoses[0].rank or 0)
         dispersion = run.deviance / df if df > 0 else math.nan
-    # A group of trials is one independent observation; any other row is as many as its repeats.
-    grouped = _likelihood.has_proportions(sample.family, sample.y)
+    # A group is one independent observation; any other row is as many as its repeats.
+    grouped = _likelihood.is_grouped(sample.family, sample.y)
     score_weights = sample.weights * (sample.weights / (1 if grouped else sample.repeats))
     return [
         Estimate(

@@ -11,7 +11,7 @@ from jaxlogreg._memory import require_memory
 from jaxlogreg.models._fit import fit_sample
 from jaxlogreg.models._input import Sample, prepare, term_names
 from jaxlogreg.models._labels import class_shares
-from jaxlogreg.models._likelihood import has_proportions
+from jaxlogreg.models._likelihood import has_proportions, is_grouped
 from jaxlogreg.models._many import Fits, lacks_a_class, paired_penalties, solve_many, warn_of_faults
 from jaxlogreg.models._model import Model
 from jaxlogreg.problems import Family
@@ -84,8 +84,8 @@ def bootstrap(
     """Refit to rows drawn with replacement, and give percentile intervals for every term.
 
     Whole-number weights are resampled as the repeated rows or trials that they stand for; other
-    weights stay with their rows. A resample that lacks a class is drawn again. With a penalty the
-    intervals describe the shrunken estimate, not the true coefficient.
+    weights, and the exposures of rates, stay with their rows. A resample that lacks a class is
+    drawn again. With a penalty the intervals describe the shrunken estimate, not the true one.
 
     Args:
         n_resamples: how many refits.
@@ -122,7 +122,7 @@ def _units(sample: Sample) -> tuple[Sample, np.ndarray]:
             offset = None if sample.offset is None else sample.offset[rows]
             split = replace(sample, X=sample.X[rows], y=y, weights=np.ones(len(y)), offset=offset)
             return split, np.round(outcomes[rows, labels])
-    elif _whole(counts):
+    elif _whole(counts) and not is_grouped(sample.family, sample.y):
         return replace(sample, weights=sample.weights / counts), np.round(counts)
     return sample, np.ones(len(counts))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxlogreg._spelling import unknown_name
 from jaxlogreg.models import _rowwise
+from jaxlogreg.models._design import column_ranges
 from jaxlogreg.models._fit import fit_sample
 from jaxlogreg.models._input import Sample, prepare
 from jaxlogreg.models._many import (
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RULES = ("best", "one-se")
-_DECADES, _PER_DECADE = {"l2": 7, "l1": 4}, {"l2": 3, "l1": 5}
+_LEAST_FACTOR = 1e-40  # Between the ends of an automatic grid.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -155,27 +156,42 @@ def _candidates(sample: Sample, l2: Any, l1: Any, intercept: bool) -> list[np.nd
                 raise ValueError(
                     f"{name} must be numbers, or for one penalty 'auto', not {value!r}"
                 )
-            top = _strongest(sample, name, intercept)
-            given[name] = top * np.logspace(
-                0, -_DECADES[name], _DECADES[name] * _PER_DECADE[name] + 1
-            )
+            check.require_finite("X", sample.X)
+            given[name] = _ridge_grid(sample) if name == "l2" else _lasso_grid(sample, intercept)
     return paired_penalties(**given)
 
 
-def _strongest(sample: Sample, name: str, intercept: bool) -> float:
-    """A penalty that leaves little of the fit. For the canonical link, that of L1 leaves none."""
+def _lasso_grid(sample: Sample, intercept: bool) -> np.ndarray:
+    """Down from the penalty that, with the canonical link, leaves no coefficient."""
+    shares = sample.weights / sample.weights.sum()
+    centre = shares @ sample.y if intercept else _rowwise.means(sample.family, 0 * sample.y[:1])
+    steepest = np.abs(((sample.y - centre).T * shares) @ sample.X).max(initial=0)
+    top = float(steepest * 1.001) or 1.0  # Just past the tie, which rounding would settle.
+    widths = _widths(sample.X)
+    return _downwards(top, min(1e-4, 1e-2 * widths.min() / widths.max()), per_decade=5)
+
+
+def _ridge_grid(sample: Sample) -> np.ndarray:
+    """From a penalty that leaves little of a typical column to one that spares the narrowest."""
     X, shares = sample.X, sample.weights / sample.weights.sum()
-    check.require_finite("X", X)
-    if name == "l1":
-        centre = shares @ sample.y if intercept else _rowwise.means(sample.family, 0 * sample.y[:1])
-        steepest = np.abs(((sample.y - centre).T * shares) @ X).max(initial=0)
-        return float(steepest * 1.001) or 1.0  # Just past the tie, which rounding would settle.
     if check.is_sparse(X):
         spreads = shares @ X.astype(float).power(2) - (shares @ X) ** 2
     else:
         spreads = shares @ (X - shares @ X) ** 2
     typical = np.median(spreads[spreads > 0]) if (spreads > 0).any() else 1
-    return 100 * 10.0 ** np.round(np.log10(typical))
+    top = 100 * 10.0 ** np.round(np.log10(typical))
+    return _downwards(top, min(1e-7, 1e-4 * _widths(X).min() ** 2 / top), per_decade=3)
+
+
+def _widths(X: Any) -> np.ndarray:
+    """The ranges of the columns that vary. Unlike a variance, that of a rare dummy is not small."""
+    low, high = (end.astype(float) for end in column_ranges(X))
+    return (high - low)[high > low] if (high > low).any() else np.ones(1)
+
+
+def _downwards(top: float, factor: float, per_decade: int) -> np.ndarray:
+    decades = int(np.round(-np.log10(max(factor, _LEAST_FACTOR))))
+    return top * np.logspace(0, -decades, decades * per_decade + 1)
 
 
 def _folds(sample: Sample, folds: Any, seed: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -146,3 +147,13 @@ class Examiner:
             separating=self._culprits(y) if complete else separating,
             complete=complete,
         )
+
+
+def term_flags(
+    X: Any, y: np.ndarray, family: Family, x: np.ndarray, weights: np.ndarray, offset: Any
+) -> np.ndarray:
+    """The flag of each of an unpenalised fit's parameters `x`. Rows may have weight 0."""
+    kept = slice(None) if weights.all() else weights > 0
+    design = Design(X[kept], intercept=x.shape[1] > X.shape[1])
+    examiner = Examiner(design, family, weights[kept], None if offset is None else offset[kept])
+    return examiner.diagnose(y[kept], x).flags[: len(x)]

@@ -111,7 +111,7 @@ class LogisticRegression(ClassifierMixin, BaseEstimator):
             class_weight=self.class_weight,
             multiclass=self.multiclass,
             features=getattr(self, "feature_names_in_", None),
-            many_classes=True,
+            known_classes=np.unique(y).tolist(),
         )
         l2, l1 = self._penalties(sample.weights.sum())
         model, problems = fit_sample(

@@ -62,7 +62,8 @@ def fit(
         multiclass: with over two labels, `multinomial` (softmax) or `ovr` (one against the rest).
         class_weight: `"balanced"`, or a dict from label to a factor on the rows' weights.
         intercept: whether to fit one.
-        positive: the label whose probability is modelled; by default the last in sorted order.
+        positive: the label whose probability is modelled; by default the larger number, the later
+            word ignoring case, or an ordered categorical's last.
         features: the columns' names.
         encoder: a `data.Encoder` that made `X`, or is to encode it, kept for predicting on tables.
 

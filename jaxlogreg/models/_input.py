@@ -64,11 +64,11 @@ def prepare(
     positive: Any = None,
     features: Sequence[str] | None = None,
     encoder: Any = None,
-    many_classes: bool = False,
+    known_classes: Any = None,
 ) -> Sample:
     """Check the arguments that `fit` documents. An array `X` is neither read nor copied.
 
-    With `many_classes` the labels are believed to be classes even if few rows share each.
+    Labels among `known_classes` are classes, in that order, even if few rows share each.
     """
     family = _family(family, link)
     if multiclass not in _MULTICLASS:
@@ -84,8 +84,9 @@ def prepare(
         classes, y = encode_labels(
             take(labels, kept),
             positive,
+            _own_order(y) if known_classes is None else known_classes,
             softmax=softmax and multiclass != "ovr",
-            many=softmax or many_classes,
+            many=softmax or known_classes is not None,
         )
         family = _family_for(y, family, multiclass)
     elif class_weight is not None or positive is not None:
@@ -135,6 +136,12 @@ def column_names(features: list[str] | None, n_columns: int) -> list[str]:
 def term_names(features: list[str] | None, n_columns: int, intercept: bool) -> list[str]:
     names = column_names(features, n_columns)
     return [*names, "(intercept)" if "intercept" in names else "intercept"] if intercept else names
+
+
+def _own_order(y: Any) -> list[Any] | None:
+    """The categories of an ordered categorical."""
+    dtype: Any = getattr(y, "dtype", None)
+    return dtype.categories.tolist() if getattr(dtype, "ordered", False) else None
 
 
 def _family(family: str | Family, link: str | None) -> Family:

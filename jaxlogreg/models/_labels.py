@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxlogreg._memory import require_memory
-from jaxlogreg._spelling import unknown_name
+from jaxlogreg._spelling import in_order, unknown_name
 from jaxlogreg.models._warnings import listing
 from jaxlogreg.problems import _validate as check
 from jaxlogreg.problems._build import _class_proportions
@@ -60,11 +60,12 @@ def _of_one_type(labels: np.ndarray) -> np.ndarray:
 
 
 def encode_labels(
-    labels: np.ndarray, positive: Any, *, softmax: bool, many: bool
+    labels: np.ndarray, positive: Any, order: Any, *, softmax: bool, many: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The classes, the positive one last, and each row's share of them.
 
     The shares are `(n, K)`, or for two classes without `softmax` the `(n,)` of the positive one.
+    `order`, unless it is `None`, lists the labels in the order that the classes take.
     """
     if labels.ndim == 2:
         if not (present := labels.any(axis=0)).all():
@@ -75,6 +76,10 @@ def encode_labels(
         return np.array([0, 1]), labels.astype(np.float64)
     classes = _distinct(labels)
     _require_classes(classes, len(labels), fractional=fractional, many=many)
+    if order is not None or classes.dtype.kind in "UO":
+        places = {label: place for place, label in enumerate(classes.tolist())}
+        order = in_order(places) if order is None else order
+        classes = classes[[places[label] for label in order if label in places]]
     if positive is not None:
         classes = _positive_last(classes, positive)
     if len(classes) == 2 and not softmax:

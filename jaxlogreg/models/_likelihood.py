@@ -32,6 +32,11 @@ def has_proportions(family: Family, y: np.ndarray) -> bool:
     return family.name in ("binomial", "multinomial") and bool(np.any((y > 0) & (y < 1)))
 
 
+def is_grouped(family: Family, y: np.ndarray) -> bool:
+    """Whether a weight is a row's trials or exposure, so that it makes no repeats of the row."""
+    return has_proportions(family, y) or (family.name == "poisson" and bool(np.any(y % 1)))
+
+
 def saturated_log_likelihood(family: Family, y: np.ndarray, weights: np.ndarray) -> float:
     """Of the model that fits every row exactly. A Gaussian model has none, and gets NaN."""
     from scipy.special import gammaln

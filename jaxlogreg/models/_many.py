@@ -9,11 +9,10 @@ import numpy as np
 
 from jaxlogreg._memory import require_memory
 from jaxlogreg.models._auto import solve_auto_many
-from jaxlogreg.models._design import Design
-from jaxlogreg.models._diagnosis import Examiner
+from jaxlogreg.models._diagnosis import term_flags
 from jaxlogreg.models._evidence import ALIASED, SEPARATED
 from jaxlogreg.models._fit import check_settings
-from jaxlogreg.models._input import Sample, column_names, prepare, take, term_names
+from jaxlogreg.models._input import Sample, column_names, prepare, term_names
 from jaxlogreg.models._labels import class_shares
 from jaxlogreg.models._warnings import ConvergenceWarning, RankWarning, SeparationWarning, listing
 from jaxlogreg.problems import Family
@@ -91,7 +90,7 @@ def fit_many(
     """
     factors = None
     if weights is not None and np.ndim(weights) == 2 and np.shape(weights)[1] > 1:
-        factors = _weight_matrix(weights)
+        factors = _weight_matrix(weights, np.shape(y))
         weights = factors.mean(axis=0, dtype=float)
         if not np.isfinite(weights).all():
             check.require_finite("weights", factors)
@@ -107,8 +106,13 @@ def fit_many(
     return fits
 
 
-def _weight_matrix(weights: Any) -> np.ndarray:
+def _weight_matrix(weights: Any, y_shape: tuple[int, ...]) -> np.ndarray:
     matrix = check.numeric("weights", weights)
+    if y_shape and matrix.shape[1] != y_shape[0]:
+        hint = "; pass weights.T" if len(matrix) == y_shape[0] else ""
+        raise ValueError(
+            f"weights has shape {matrix.shape}, but each fit needs a row of {y_shape[0]}{hint}"
+        )
     if not len(matrix):
         raise ValueError("weights has no rows, so there is nothing to fit")
     if not matrix.min() >= 0:
@@ -170,9 +174,8 @@ def solve_many(
     x = result.x.reshape(n_fits, -1, outputs).transpose(0, 2, 1).copy()
     flags = np.zeros(x.shape, np.int8) - 1
     for i in np.flatnonzero(l2 + l1 == 0):
-        flags[i] = _flags(
-            sample, 1 if factors is None else factors[i % len(factors)], x[i], intercept
-        )
+        weights = sample.weights * (1 if factors is None else factors[i % len(factors)])
+        flags[i] = term_flags(sample.X, sample.y, sample.family, x[i], weights, sample.offset)
     if outputs > 1:  # Softmax ignores a shift common to all classes, unless it is penalised.
         free = (l2 + l1 == 0)[:, None, None] | (np.arange(x.shape[2]) == d)
         x -= free * x.mean(axis=1, keepdims=True)
@@ -192,15 +195,6 @@ def solve_many(
         classes=sample.classes,
         features=column_names(sample.features, d),
     )
-
-
-def _flags(sample: Sample, factors: Any, x: np.ndarray, intercept: bool) -> np.ndarray:
-    weights = sample.weights * factors
-    kept = None if weights.all() else weights > 0
-    offset = None if sample.offset is None else take(sample.offset, kept)
-    design = Design(take(sample.X, kept), intercept)
-    examiner = Examiner(design, sample.family, take(weights, kept), offset)
-    return examiner.diagnose(take(sample.y, kept), x).flags[: len(x)]
 
 
 def warn_of_faults(fits: Fits, noun: str) -> None:

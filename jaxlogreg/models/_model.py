@@ -1,6 +1,7 @@
 """A fitted model."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from jaxlogreg.solvers import Status
 
 if TYPE_CHECKING:
     from jaxlogreg.models._summary import Summary
+
+MODEL_FILE = "model.json"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -177,8 +180,13 @@ class Model:
         return frame[self._features]
 
 
+def model_file(path: PathLike) -> Path:
+    """The path itself, or if it is a fit's folder, the model in it."""
+    return Path(path, MODEL_FILE) if Path(path).is_dir() else Path(path)
+
+
 def load_model(path: PathLike) -> Model:
-    """Open what `Model.save` wrote. The file is data, and no code in it is run."""
+    """Open what `Model.save` or `jaxlogreg fit --out` wrote. No code in the file is run."""
     from jaxlogreg.models._storage import read_model
 
-    return read_model(path)
+    return read_model(model_file(path))

@@ -69,6 +69,10 @@ def _has_contrasts(model: Model) -> bool:
     return len(model._evidence.flags) > len(np.atleast_2d(model.coef))
 
 
+def _lacks_a_reference(model: Model) -> bool:
+    return model.family == "multinomial" and not _has_contrasts(model)
+
+
 def _table(model: Model, robust: bool, level: float) -> pd.DataFrame:
     evidence = model._evidence
     estimates = np.atleast_2d(model.coef)
@@ -82,7 +86,7 @@ def _table(model: Model, robust: bool, level: float) -> pd.DataFrame:
     flags = evidence.flags[shown].ravel()
     columns = _wald(model, estimates.ravel(), errors[shown].ravel(), level)
     if name := _RATIOS.get(model.link):
-        columns[name][np.isin(flags, (ALIASED, SEPARATED))] = np.nan
+        columns[name][np.isin(flags, (ALIASED, SEPARATED)) | _lacks_a_reference(model)] = np.nan
     columns["note"] = np.array(FLAGS, object)[flags]
     index = pd.Index(terms, name="term")
     if model.classes is not None and model.coef.ndim == 2:
@@ -151,6 +155,8 @@ def _notes(model: Model, table: pd.DataFrame, robust: bool, level: float) -> lis
     notes = list(model._evidence.notes)
     if model.classes is not None and _has_contrasts(model):
         notes.append(f"Each class is compared with the first, {model.classes.tolist()[0]!r}.")
+    if _lacks_a_reference(model):
+        notes.append("Only the difference between two classes' coefficients is a log odds ratio.")
     if (table["std_err"].isna() & (table["note"] == "")).any() and NO_RESIDUAL not in notes:
         notes.append("Some standard errors are missing: the information is numerically singular.")
     if table["std_err"].notna().any():

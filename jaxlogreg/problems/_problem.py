@@ -105,11 +105,16 @@ class Problem:
             return min(self.block_rows, self.n_rows)
         return max(len(leaf) for leaf in jax.tree.leaves(self.X))
 
+    @property
+    def _layout(self) -> str:
+        k, text = self._n_outputs, f"({self.n_params},)"
+        text += f", a ({self.n_params // k}, {k}) matrix flattened row by row" * (k > 1)
+        return text + ", the intercept last" * self.intercept
+
     def _parameters(self, x: ArrayLike, name: str = "x") -> Vector:
         x = jnp.asarray(x, self.dtype)
         if x.shape != (self.n_params,):
-            layout = ", the intercept last" if self.intercept else ""
-            raise ValueError(f"{name} has shape {x.shape}; expected ({self.n_params},){layout}")
+            raise ValueError(f"{name} has shape {x.shape}; expected {self._layout}")
         return x
 
     def _forward(self, x: Vector) -> Array:

@@ -37,11 +37,13 @@ def numeric(name: str, value: Any, dtype: Any = None) -> Any:
         return array if dtype is None else array.astype(dtype, copy=False)
 
 
-def require(name: str, values: Any, valid: Any, rule: str) -> None:
+def require(
+    name: str, values: Any, valid: Any, rule: str, axes: tuple[str, ...] = ("row", "column")
+) -> None:
     """Name the first entry of `values` that is not `valid`."""
     if not is_traced(valid) and not np.all(valid):
         where = np.unravel_index(np.argmin(valid), np.shape(valid))
-        place = ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), where, strict=False))
+        place = ", ".join(f"{axis} {i}" for axis, i in zip(axes, where, strict=False))
         raise ValueError(f"{name} must {rule}, but {place or 'it'} is {values[where]}")
 
 

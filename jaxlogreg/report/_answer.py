@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxlogreg.report._findings import Findings
-from jaxlogreg.report._ranking import CASE, Case
+from jaxlogreg.report._ranking import CASE, Case, case_key
 from jaxlogreg.report._wording import amount, counted, duration, listed, small
 from jaxlogreg.solvers._registry import SOLVERS
 
@@ -22,9 +22,21 @@ def answer(findings: Findings) -> list[str]:
         first, *rest = case_answer(findings, findings.cases[0])
     else:
         first, *rest = _overall(findings)
+    rest += _if_separated(findings)
     if not findings.runs.partial:
         return [first, *rest]
     return [f"{partial_note(findings.runs)} So far: {first}", *rest]
+
+
+def _if_separated(findings: Findings) -> list[str]:
+    cases = findings.ranking[CASE].drop_duplicates().itertuples(index=False)
+    found = {case[0] for case in cases if findings.is_separated(case_key(*case))}
+    if not found:
+        return []
+    return [
+        f"The data of {listed(sorted(found))} are separated. Without a penalty some coefficients "
+        "have no finite optimum, and a run converges only by going far enough towards infinity."
+    ]
 
 
 def partial_note(runs: Any) -> str:

@@ -60,6 +60,9 @@ class Findings:
         rounding = 64 * np.finfo(self.dtype).eps * max(abs(found["loss"]), 1)
         return found if found["loss"] <= case.least_loss + rounding else None
 
+    def is_separated(self, key: str) -> bool:
+        return bool((self.measured.get("references", key) or {}).get("separated"))
+
     def is_tight(self, case: Case) -> bool:
         found = self.reference(case)
         return found is not None and found["grad_norm"] is not None and found["grad_norm"] <= _TIGHT

@@ -9,6 +9,8 @@ import jax
 import numpy as np
 
 from jaxlogreg.models._auto import solve_auto
+from jaxlogreg.models._diagnosis import term_flags
+from jaxlogreg.models._evidence import SEPARATED
 from jaxlogreg.problems import Problem
 from jaxlogreg.problems._build import build
 from jaxlogreg.report._curves import measure_curves
@@ -56,8 +58,7 @@ def measure(
         announce("solving for the optimum")
         for problem, l2, l1 in findings.ranking[CASE].drop_duplicates().itertuples(index=False):
             if findings.measured.get("references", key := case_key(problem, l2, l1)) is None:
-                found = reference(subjects[problem], l2, l1)
-                record = {"loss": found.loss, "grad_norm": found.grad_norm, "x": found.x}
+                record = reference(subjects[problem], l2, l1)
                 findings.measured.put("references", key, record=record)
         for case in findings.cases:
             _contours(findings, case, subjects[case.problem])
@@ -68,7 +69,7 @@ def measure(
         findings.measured.save()
 
 
-def reference(subject: Subject, l2: float, l1: float) -> Result:
+def reference(subject: Subject, l2: float, l1: float) -> dict[str, Any]:
     """The optimum in float64, whatever the sweep's precision, to a far finer tolerance."""
     problem, bounds = subject.problem, subject.options["bounds"]
     y, weights, offset = jax.tree.map(
@@ -85,10 +86,15 @@ def reference(subject: Subject, l2: float, l1: float) -> Result:
     limits: dict[str, Any] = {"tol": _REFERENCE_TOL, "max_iter": _REFERENCE_MAX_ITER}
     with jax.enable_x64(True):
         if bounds is None:
-            return solve_auto(X, y, problem.family, **rest, **limits)
-        solver = "fista" if l1 else "lbfgs"
-        exact = build(X, y, problem.family, **rest)
-        return jax.device_get(minimize(exact, solver, bounds=bounds, **limits))
+            found = solve_auto(X, y, problem.family, **rest, **limits)
+        else:
+            exact, solver = build(X, y, problem.family, **rest), "fista" if l1 else "lbfgs"
+            found = jax.device_get(minimize(exact, solver, bounds=bounds, **limits))
+    separated = False
+    if bounds is None and not (l2 or l1) and np.isfinite(found.loss):
+        x = np.reshape(found.x, (-1, problem._n_outputs)).T
+        separated = SEPARATED in term_flags(X, y, problem.family, x, weights, offset)
+    return {"loss": found.loss, "grad_norm": found.grad_norm, "x": found.x, "separated": separated}
 
 
 def _timings(

@@ -12,7 +12,7 @@ FILE_NAME = "measurements.json"
 _FORMAT = 1
 # The fields of each kind of record.
 _FIELDS = {
-    "references": {"loss", "grad_norm", "x"},
+    "references": {"loss", "grad_norm", "x", "separated"},
     "timings": {"machine", "busy", "budget", "first_call", "finished", "converged"}
     | {"n_iter", "seconds", "loss"},
     "contours": {"across", "up", "loss"},

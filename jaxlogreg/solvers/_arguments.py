@@ -54,8 +54,7 @@ def make_objective(
         x = np.zeros(problem.n_params) if x0 is None else x0
         x = check.numeric("x0", x, problem.dtype)
         if x.shape != (problem.n_params,):
-            layout = ", the intercept last" if problem.intercept else ""
-            raise ValueError(f"x0 has shape {x.shape}; expected ({problem.n_params},){layout}")
+            raise ValueError(f"x0 has shape {x.shape}; expected {problem._layout}")
         x0 = x
     elif not callable(problem):
         raise TypeError(f"problem must be a Problem or a function, not {type(problem).__name__}")
@@ -111,5 +110,6 @@ def _box(bounds: Any, x0: Any, x: Any) -> tuple[Any, Any]:
 
     lower = flatten("lower bound", bounds[0], -np.inf)
     upper = flatten("upper bound", bounds[1], np.inf)
-    check.require("the lower bound", lower, lower <= upper, "be a number at most the upper")
+    ordered, rule = lower <= upper, "be a number at most the upper"
+    check.require("the lower bound", lower, ordered, rule, axes=("entry",))
     return lower, upper

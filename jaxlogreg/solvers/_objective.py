@@ -39,7 +39,13 @@ class Function:
 
     @classmethod
     def trace(cls, fun: Callable[[Any], Any], unravel: Callable[..., Any], x: Vector) -> "Function":
-        closed, out = jax.make_jaxpr(lambda x: fun(unravel(x)), return_shape=True)(x)
+        try:
+            closed, out = jax.make_jaxpr(lambda x: fun(unravel(x)), return_shape=True)(x)
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise TypeError(
+                "JAX cannot trace the function to minimise; write it with jax.numpy in place of "
+                "numpy or math, and jnp.where in place of if"
+            ) from error
         if getattr(out, "shape", None) != () or not jnp.issubdtype(out.dtype, jnp.floating):
             raise TypeError(f"the function to minimise must return one real number, not {out}")
         return cls(_Program(fun, str(closed.jaxpr), closed.jaxpr), list(closed.consts))

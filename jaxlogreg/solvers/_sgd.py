@@ -130,8 +130,7 @@ OPTAX_RULES = {
 class Optax(_Gradients):
     """Any optax rule, on the same minibatches as `SGD`.
 
-    >>> Optax("adam", step_size=0.01, b1=0.8, batch_size=64).label()
-    'adam'
+    For example, `Optax("adam", step_size=0.01, b1=0.8, batch_size=64)`.
 
     Args:
         rule: the name of an optax optimizer, a function that returns one, or a ready

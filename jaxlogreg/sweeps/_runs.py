@@ -62,6 +62,10 @@ class Runs:
     @overload
     def __getitem__(self, which: Any) -> Any: ...
     def __getitem__(self, which: Any) -> Any:
+        if hasattr(which, "loc") and which.dtype.kind == "b":  # A mask from a sorted table.
+            if not which.index.sort_values().equals(self.table.index):
+                raise ValueError("a boolean Series must have the index of runs.table, in any order")
+            which = which.sort_index()
         if isinstance(which, slice) or np.ndim(which) > 0:
             chosen = which if isinstance(which, slice) or len(which) else slice(0)
             return self._subset([self._rows[i] for i in np.arange(len(self))[chosen]])

@@ -220,7 +220,7 @@ def test_the_a9a_config_has_the_published_optimum(data_file):
 
     prepared = prepare(load_config(find_config("a9a")), data_file("a9a").parent)
     (l2,) = prepared.notes["problems"]["a9a"]["l2"]
-    assert reference(prepared.subjects["a9a"], l2, 0).loss == pytest.approx(
+    assert reference(prepared.subjects["a9a"], l2, 0)["loss"] == pytest.approx(
         0.32334917326075, abs=1e-13
     )
 

@@ -18,6 +18,7 @@ from jaxlogreg import sweeps
 from jaxlogreg.cli import _sweep
 from jaxlogreg.cli.main import main
 from jaxlogreg.report import _measure, _sweep_page
+from jaxlogreg.report._answer import answer
 from jaxlogreg.solvers import GD
 from jaxlogreg.sweeps._batch import Batch
 
@@ -219,3 +220,15 @@ def test_refusals(again, monkeypatch, arguments, expected):
     monkeypatch.setitem(sys.modules, "dask.distributed", None)
     result = run(*arguments.split())
     assert result.exit_code == 2 and expected in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(("labels", "separated"), [("0111", True), ("0101", False)])
+def test_the_answer_says_when_there_is_no_finite_optimum(tmp_path, monkeypatch, labels, separated):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_sweep, "publish", lambda findings: print(*answer(findings)))
+    pd.DataFrame({"x": [0, 0, 1, 1], "y": list(labels)}).to_csv("t.csv", index=False)
+    config = 'timing = 0\nsolvers = ["newton"]\n[[problems]]\nfile = "t.csv"\ntarget = "y"'
+    (tmp_path / "t.toml").write_text(config)
+    result = run("sweep", "t.toml")
+    assert "newton reached" in result.output
+    assert ("are separated" in result.output) == separated

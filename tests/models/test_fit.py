@@ -274,3 +274,29 @@ def test_an_ordinary_fit_imports_no_heavy_library():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.split() == []
+
+
+@pytest.mark.parametrize(
+    ("negative", "positive", "wrap"),
+    [
+        ("no", "Yes", list),
+        ("no", "Yes", np.array),
+        ("9", "10", list),
+        ("low", "high", lambda y: pd.Categorical(y, ["none", "low", "high"], ordered=True)),
+        (2, 1, lambda y: pd.Series(y, dtype=pd.CategoricalDtype([2, 1], ordered=True))),
+    ],
+)
+def test_the_positive_class_is_the_one_that_the_reader_would_choose(negative, positive, wrap):
+    X, y = [[0]] * 4 + [[1]] * 4, wrap([[negative, positive][i] for i in (0, 0, 0, 1, 0, 1, 1, 1)])
+    model = jl.fit(X, y)
+    assert model.classes.tolist() == [negative, positive]
+    assert_allclose(model.coef, [np.log(9)])
+    peer = linear_model.LogisticRegression().fit(X, y)
+    assert jl.LogisticRegression().fit(X, y).classes_.tolist() == peer.classes_.tolist()
+
+
+def test_penalised_softmax_coefficients_are_given_no_odds_ratio():
+    iris = jl.data.builtin("iris")
+    summary = jl.fit(iris.X, iris.y, l2=0.01).summary()
+    assert summary.table.odds_ratio.isna().all()
+    assert "difference between two classes" in str(summary)

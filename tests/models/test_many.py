@@ -155,3 +155,28 @@ def test_separated_resamples_give_an_infinite_end():
         boot = jl.bootstrap(x[:, None], y, n_resamples=64)
     assert boot.upper[0] == boot.std_err[0] == np.inf
     assert np.isfinite([boot.lower[0], boot.lower[1], boot.upper[1]]).all()
+
+
+@pytest.mark.parametrize("penalty", ["l2", "l1"])
+def test_automatic_grids_reach_a_column_on_a_small_scale(penalty):
+    scaled = X * [1e-5, 1, 1, 1, 1, 1]
+    cv = jl.cross_validate(scaled, Y, folds=3, **{penalty: "auto"})
+    unpenalised = jl.cross_validate(X, Y, folds=3, l2=[0])
+    assert cv.mean[cv.best] < unpenalised.mean[0] + 1e-3
+
+
+def test_rates_are_resampled_as_rows_not_as_repeats():
+    exposure = np.random.default_rng(1).integers(50, 150, len(X))
+    counts = np.random.default_rng(2).poisson(exposure * np.exp(X[:, 0] / 2 - 3))
+    columns = sm.add_constant(X[:, :2], prepend=False)
+    peer = sm.GLM(counts, columns, sm.families.Poisson(), exposure=exposure).fit(cov_type="HC0")
+    boot = jl.bootstrap(
+        X[:, :2], counts / exposure, weights=exposure, family="poisson", n_resamples=128
+    )
+    np.testing.assert_allclose(boot.model.summary(robust=True).table.std_err, peer.bse, rtol=1e-6)
+    np.testing.assert_allclose(boot.std_err, peer.bse, rtol=0.3)
+
+
+def test_weights_with_a_column_for_each_fit_are_refused():
+    with pytest.raises(ValueError, match=r"\(240, 3\).*weights.T"):
+        jl.fit_many(X, Y, weights=np.ones((240, 3)))

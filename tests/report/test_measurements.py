@@ -13,10 +13,11 @@ KEY = "a|l2=0.1|l1=0"
 def test_records_come_back_only_for_the_same_data(tmp_path):
     measured = Measurements(tmp_path, {"a": {"data_hash": "1"}})
     record = {"loss": np.float64(0.1), "grad_norm": np.inf, "x": np.array([1 / 3, np.nan])}
+    record["separated"] = False
     measured.put("references", KEY, record=record)
     measured.save()
     stored = Measurements(tmp_path, {"a": {"data_hash": "1"}}).get("references", KEY)
-    assert stored == {"loss": 0.1, "grad_norm": None, "x": [1 / 3, None]}
+    assert stored == {"loss": 0.1, "grad_norm": None, "x": [1 / 3, None], "separated": False}
     assert Measurements(tmp_path, {"a": {"data_hash": "2"}}).get("references", KEY) is None
 
 

@@ -8,7 +8,7 @@ from jax import lax
 from jax.tree_util import Partial
 from numpy.testing import assert_allclose
 
-from jaxlogreg import Status
+from jaxlogreg import Status, minimize
 from jaxlogreg.solvers import BasinHopping
 from tests.solvers.cases import EVERY, ON_FUNCTIONS, rosenbrock, run
 
@@ -101,3 +101,9 @@ def test_basin_hopping_leaves_a_local_minimum():
 def test_basin_hopping_is_no_more_converged_than_its_best_descent():
     result = solve(BasinHopping(hops=4, local_max_iter=1), "rosenbrock", (-1.2, 1))
     assert (result.status, result.n_iter) == (Status.MAX_ITER, 5)
+
+
+@pytest.mark.parametrize("function", [lambda x: np.exp(x).sum(), lambda x: x[0] if x[0] else x[1]])
+def test_a_function_that_jax_cannot_trace_is_explained(function):
+    with pytest.raises(TypeError, match=r"jax\.numpy in place of numpy"):
+        minimize(function, "bfgs", x0=np.ones(2))

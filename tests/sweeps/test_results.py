@@ -161,3 +161,11 @@ def test_bad_input_is_refused_before_any_work(arguments, error, message, compute
 def test_sweep_under_jit_is_refused():
     with pytest.raises(TypeError, match="use minimize"):
         jax.jit(lambda target: jl.sweep(target, "gd"))(problem())
+
+
+def test_a_mask_from_a_sorted_table_selects_by_its_index():
+    runs = jl.sweep(jl.logistic([[0.0], [1.0], [2.0]], [0, 1, 0]), ["newton"], l2=[0.1, 0])
+    table = runs.table.sort_values("l2")
+    assert runs[table.l2 > 0].table.l2.tolist() == [0.1]
+    with pytest.raises(ValueError, match="index of runs"):
+        runs[table.l2[:1] > 0]

@@ -22,7 +22,9 @@ from jaxlogreg.solvers._solver import select
 
 _NOISE = 1e-13  # A relative change in the loss below this may be rounding.
 # A run has stalled after this many trials without progress. An accepted one counts several times.
-_PATIENCE, _IDLE_STEP = 64, 8
+# A long run gets more, since L-BFGS's residual wanders for longer the slower it converges.
+_PATIENCE, _PATIENCE_AN_ITERATION, _IDLE_STEP = 64, 2, 8
+_GIVEN_UP = 2**30
 _LEAST_TRIAL = 7  # Iterations before a rate means anything.
 _FORCING = 0.02  # How far a proximal Newton step reduces its model's residual.
 
@@ -44,7 +46,8 @@ class Iterate(NamedTuple):
     first: Scalar | None  # The start's residual, if the run may give up.
 
     def unfinished(self, tol: Any, max_iter: Any) -> Array:
-        return (self.residual > tol) & (self.n_iter < max_iter) & (self.idle < _PATIENCE)
+        patience = _PATIENCE + _PATIENCE_AN_ITERATION * self.n_iter
+        return (self.residual > tol) & (self.n_iter < max_iter) & (self.idle < patience)
 
 
 def iterate(
@@ -129,4 +132,4 @@ def _looking_ahead(s: Iterate, tol: Any, allowance: Any) -> Iterate:
     first = jnp.where(s.n_iter <= 0, s.residual, s.first)  # type: ignore[arg-type]
     too_slow = s.n_iter * jnp.log(s.least / tol) > allowance * jnp.log(first / s.least)
     hopeless = too_slow & (s.n_iter >= jnp.maximum(_LEAST_TRIAL, allowance / 4))
-    return s._replace(first=first, idle=jnp.where(hopeless, _PATIENCE, s.idle))
+    return s._replace(first=first, idle=jnp.where(hopeless, _GIVEN_UP, s.idle))
