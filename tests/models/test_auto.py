@@ -107,3 +107,13 @@ def test_a_rightly_labelled_outlier_changes_nothing(outlier):
     expected = jl.fit(X, y, l2=1e-9)
     model = jl.fit(np.vstack([X, [outlier, 0]]), np.append(y, 1), l2=1e-9)
     np.testing.assert_allclose(model.coef, expected.coef, atol=1e-6)
+
+
+@pytest.mark.parametrize("l1", [1e-2, 1e-5])
+def test_lasso_on_columns_that_a_shared_offset_makes_alike(l1):
+    X = np.random.default_rng(5).normal(size=(200, 8))
+    y, X = labelled(X), X + 3000
+    model = jl.fit(X, y, l1=l1, intercept=False)
+    g, used = gradient(X, y, model)[:-1], model.coef != 0
+    assert np.abs(g[used] + l1 * np.sign(model.coef[used])).max() <= 1e-8
+    assert np.all(np.abs(g[~used]) <= l1 + 1e-8)

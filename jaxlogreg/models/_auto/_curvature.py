@@ -66,10 +66,14 @@ class Whole(NamedTuple):
             own = jnp.eye(rows.shape[1], dtype=bool)
             others = jnp.where(own, 0, rows)
             rows = jnp.where(own, -jnp.sum(others, axis=2, keepdims=True), others)
-        matrix = problem._gram(rows.astype(dtype)).astype(x.dtype)
+        return cls.factorised(problem._gram(rows.astype(dtype)).astype(x.dtype), problem.l2, dtype)
+
+    @classmethod
+    def factorised(cls, matrix: Matrix, l2: Vector, dtype: Any = jnp.float64) -> "Whole":
+        """`dtype` is the precision in which `matrix` was summed."""
         diagonal = jnp.diag(matrix)
-        unit = lax.rsqrt(jnp.maximum(diagonal + problem.l2, _LEAST_CURVATURE))
-        on_diagonal = jnp.eye(len(x), dtype=bool)
+        unit = lax.rsqrt(jnp.maximum(diagonal + l2, _LEAST_CURVATURE))
+        on_diagonal = jnp.eye(len(matrix), dtype=bool)
         scaled = jnp.where(
             on_diagonal, 1 + _DAMPING[jnp.dtype(dtype).name], matrix * unit * unit[:, None]
         )

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxlogreg.models._auto._curvature import Whole
 from jaxlogreg.models._auto._setup import Gauge
 from jaxlogreg.problems._types import Scalar, Vector
 from jaxlogreg.solvers import Objective
 
-_MOST_STEPS = 3000
+_MOST_STEPS, _MOST_FACES = 3000, 50
 
 
 class _Point(NamedTuple):
@@ -25,22 +26,35 @@ class _Fista(NamedTuple):
     n_steps: Array
 
 
+class _Faces(NamedTuple):
+    now: _Point
+    settled: Array
+    n_steps: Array
+
+
 def lasso_step(
     objective: Objective, curvature: Any, x: Vector, grad: Vector, gauge: Gauge, target: Scalar
 ) -> Vector:
     """The step from `x` that brings the model's residual down to `target`.
 
     FISTA with restarts, scaled by the Hessian's diagonal. Unlike coordinate descent it takes one
-    matrix product a step, which a batch of fits shares.
+    matrix product a step, which a batch of fits shares. Where columns are too alike for that, an
+    exact Hessian finishes the job with Newton steps on the non-zero entries.
     """
     problem = objective.problem
     diagonal = curvature.diagonal + problem.l2
     diagonal = jnp.where(diagonal > 0, diagonal, 1)
 
+    def at(z: Vector) -> _Point:
+        return _Point(z, grad + curvature.times(problem, z - x) + problem.l2 * (z - x))
+
+    def short(point: _Point) -> Array:
+        return gauge(objective.subgradient(*point)) > target
+
     def step(s: _Fista) -> _Fista:
         rate = 1 / (s.lipschitz * diagonal)
         z = objective.prox(s.ahead.x - rate * s.ahead.grad, rate)
-        new = _Point(z, grad + curvature.times(problem, z - x) + problem.l2 * (z - x))
+        new = at(z)
         move = z - s.ahead.x
         seen, assumed = move @ (new.grad - s.ahead.grad), move @ (move / rate)
         safe = seen <= 1.01 * assumed
@@ -52,8 +66,41 @@ def lasso_step(
         lipschitz = s.lipschitz * jnp.where(safe, 1, 1.2 * jnp.minimum(seen / assumed, 10))
         return _Fista(now, ahead, streak, lipschitz, s.n_steps + 1)
 
-    def unfinished(s: _Fista) -> Array:
-        return (gauge(objective.subgradient(*s.now)) > target) & (s.n_steps < _MOST_STEPS)
-
     first, one = _Point(x, grad), jnp.ones((), x.dtype)
-    return lax.while_loop(unfinished, step, _Fista(first, first, one, one, jnp.int32(0))).now.x - x
+    point = lax.while_loop(
+        lambda s: short(s.now) & (s.n_steps < _MOST_STEPS),
+        step,
+        _Fista(first, first, one, one, jnp.int32(0)),
+    ).now
+    if type(curvature) is Whole:
+
+        def next_face(s: _Faces) -> _Faces:
+            z, settled = _along_face(objective, curvature, s.now, s.settled)
+            return _Faces(at(z), settled, s.n_steps + 1)
+
+        point = lax.while_loop(
+            lambda s: short(s.now) & (s.n_steps < _MOST_FACES),
+            next_face,
+            _Faces(point, jnp.bool(False), jnp.int32(0)),
+        ).now
+    return point.x - x
+
+
+def _along_face(
+    objective: Objective, curvature: Whole, point: _Point, settled: Array
+) -> tuple[Vector, Array]:
+    """Head for the model's least value at the present signs, and stop where one would change.
+
+    Also says whether it got there. If the last step did, the steepest zero entry is let go first.
+    """
+    problem, z = objective.problem, point.x
+    slope = objective.subgradient(*point)
+    signed = (z != 0) & (problem.l1 > 0)
+    held = (z == 0) & (problem.l1 > 0)
+    pull = jnp.where(held, jnp.abs(slope), 0)
+    free = ~held | (settled & (jnp.arange(len(z)) == jnp.argmax(pull)) & (pull > 0))
+    face = Whole.factorised(curvature.matrix * free * free[:, None], problem.l2)
+    move = -face.solve(problem, free * slope)
+    reach = jnp.where(signed & (z * move < 0), -z / move, jnp.inf)
+    share = jnp.minimum(jnp.min(reach), 1)
+    return jnp.where(reach <= share, 0, z + share * move), share == 1
