@@ -15,6 +15,9 @@ from jaxlogreg.problems._validate import is_traced, number
 from jaxlogreg.solvers._solver import Value, select
 
 MOST_TRIALS = 100
+# Terms that cancel, as with columns far from zero, make a loss this many times noisier than its
+# size suggests. That is assumed only of a step too short to change it by more than its noise.
+_CANCELLATION = 30
 
 
 class Trial(NamedTuple):
@@ -70,8 +73,9 @@ class LineSearch(Value):
         suspect = search.suspect | (finite & contradicts(rise, trial.slope, search.noise))
         # Near a minimum rounding hides the decrease. For a quadratic the test on slopes is the
         # same test, and stays accurate (Hager and Zhang's approximate Wolfe condition).
+        unseen = -trial.t * origin.slope <= search.noise
         decreased = finite & jnp.where(
-            jnp.abs(rise) <= search.noise,
+            jnp.abs(rise) <= jnp.where(unseen, _CANCELLATION, 1) * search.noise,
             ~suspect & (trial.slope <= (2 * self.c1 - 1) * origin.slope),
             rise <= self.c1 * trial.t * origin.slope,
         )

@@ -41,8 +41,9 @@ def test_a_batch_of_lassos_with_different_zeros(solver):
 
 
 @pytest.mark.parametrize("solver", [CoordinateDescent(), BY_COLUMNS], ids=["hessian", "columns"])
-def test_columns_far_from_zero_cost_nothing(solver):
-    near, far = (run(jl.logistic(WITH_EMPTY + shift, Y, l1=0.02), solver) for shift in (0, 2000))
+@pytest.mark.parametrize("shift", range(1998, 2003))  # Each rounds differently.
+def test_columns_far_from_zero_cost_nothing(solver, shift):
+    near, far = (run(jl.logistic(WITH_EMPTY + by, Y, l1=0.02), solver) for by in (0, shift))
     assert far.converged
     assert far.n_iter <= near.n_iter + 2
     assert_allclose(far.x[:-1], near.x[:-1], atol=1e-6)
