@@ -23,8 +23,8 @@ _ROWS = [
 ]
 
 
-def _measure(work: str, n_rows: int, n_runs: int, repeats: int) -> tuple[float, float]:
-    """Median seconds of later calls, and the bytes that the first added to the process."""
+@functools.cache
+def _prepared(work: str, n_rows: int, n_runs: int) -> Contender:
     jax.config.update("jax_enable_x64", True)
     X, y = text_like(n_rows, 20_000, 30) if work == "sparse fit" else correlated(n_rows, 50)
     solvers = [GD(step_size=step) for step in np.geomspace(1e-4, 1e-3, n_runs)]
@@ -36,20 +36,25 @@ def _measure(work: str, n_rows: int, n_runs: int, repeats: int) -> tuple[float, 
             return jl.fit_many(X, y, l2=np.logspace(-1, -5, n_runs), tol=1e-6).coef
         return jl.fit(X, y, l2=1e-4).coef
 
-    added = Contender(work, run).warm_up(lambda _: 0).added
-    return float(np.median([timed(run)[0] for _ in range(min(repeats, 5))])), added
+    return Contender(work, run).warm_up(lambda _: 0)
+
+
+def _measure(work: str, n_rows: int, n_runs: int) -> tuple[float, float]:
+    """The seconds of a later call, and the bytes that the first added to the process."""
+    contender = _prepared(work, n_rows, n_runs)
+    return timed(contender.run)[0], contender.added
 
 
 def growth(repeats: int) -> None:
-    @functools.cache
-    def apart(work: str, size: tuple[int, int]) -> tuple[float, float]:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            return process.submit(_measure, work, *size, repeats).result()
-
+    """The two sizes take turns, each in a process of its own."""
+    new_process = functools.partial(ProcessPoolExecutor, 1, multiprocessing.get_context("spawn"))
     print("\nten times the rows or the runs; memory is what the first call adds to a new process\n")
     print("| work | rows × runs | seconds | × | MB | × |\n|---|---|---|---|---|---|")
     for work, small, large in _ROWS:
-        (t, m), (T, M) = apart(work, small), apart(work, large)
+        with new_process() as first, new_process() as second:
+            turns = [(first, small), (second, large)] * repeats
+            found = [process.submit(_measure, work, *size).result() for process, size in turns]
+        (t, m), (T, M) = np.median(found[::2], axis=0), np.median(found[1::2], axis=0)
         sizes = " to ".join(f"{rows:,} × {runs}" for rows, runs in (small, large))
         memory = f"{m / 1e6:.0f} to {M / 1e6:.0f} | {M / m:.1f}"
         print(f"| {work} | {sizes} | {t:.3g} to {T:.3g} | {T / t:.1f} | {memory} |", flush=True)
