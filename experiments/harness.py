@@ -3,11 +3,14 @@
 import argparse
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jax
 import matplotlib.pyplot as plt
+
+import jaxlogreg as jl
 
 NO_DATA = 77  # The exit status that conventionally means "skipped".
 
@@ -30,10 +33,13 @@ class Experiment:
 
     def file(self, name: str) -> Path:
         path = Path(os.environ.get("JAXLOGREG_DATA", "data")) / name
-        if not path.exists():
-            print(f"  skipped: set JAXLOGREG_DATA to a folder with {name}; see docs/experiments.md")
-            sys.exit(NO_DATA)
-        return path
+        if path.exists():
+            return path
+        os.environ["JAXLOGREG_LIBSVM_URL"] = ""  # Look in the cache, and download nothing.
+        with suppress(ValueError, ConnectionError):
+            return jl.data.fetch(name)
+        print(f"  skipped: set JAXLOGREG_DATA to a folder with {name}; see docs/experiments.md")
+        sys.exit(NO_DATA)
 
     def axes(self, rows: int, columns: int, **shared: Any) -> list[Any]:
         size = (4.3 * columns, 3.5 * rows)
