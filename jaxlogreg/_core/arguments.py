@@ -35,8 +35,10 @@ def numeric(name: str, value: Any, dtype: Any = None) -> Any:
         raise TypeError(f"{name} must be an array of numbers: {error}") from None
     if array.dtype.kind not in "biuf" and array.dtype != jax.numpy.bfloat16:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    if dtype is None:
+        return array
     with np.errstate(over="ignore"):  # An overflow is reported as an infinite entry.
-        return array if dtype is None else array.astype(dtype, copy=False)
+        return array.astype(dtype, copy=False)
 
 
 def require(

@@ -7,9 +7,10 @@ from itertools import product
 import numpy as np
 
 from jaxlogreg._core.wording import listed
+from jaxlogreg.checks._autodiff import Columns
 from jaxlogreg.checks._comparison import CLEARLY, Comparison, stands_apart, tolerance
 from jaxlogreg.checks._explanation import Explanation, beyond_a_factor, explain
-from jaxlogreg.checks._functions import ByHand, Columns
+from jaxlogreg.checks._functions import ByHand
 from jaxlogreg.checks._parameters import BROADCAST_ADVICE
 from jaxlogreg.checks._report import Finding
 from jaxlogreg.checks._slips import slips

@@ -28,7 +28,7 @@ class Term(NamedTuple):
                 return (self.mask * (x if self.kind == L2 else np.sign(x)))[:, None]
             return (self.kind == L2) * self.mask[:, None] * (np.eye(len(x)) if v is None else v)
 
-        derivative = found.loss.own_penalty(found.view.order) if self.kind == OWN else norm
+        derivative = found.loss.own_penalty[found.view.order] if self.kind == OWN else norm
         return self.size * found.view.sample(derivative, found.probes)
 
 

@@ -12,17 +12,16 @@ from jax.typing import DTypeLike
 
 from jaxlogreg._core.types import PyTree
 from jaxlogreg._core.user_code import described
+from jaxlogreg.checks._autodiff import Autodiff, Columns
 from jaxlogreg.checks._parameters import BROADCAST_ADVICE, Parameters, ShapeError, numeric
 from jaxlogreg.checks._watch import Seen, coarsest_eps, watch
 from jaxlogreg.problems import FiniteSum, Problem, RowProblem
 
 Function = Callable[..., PyTree]  # A user's loss or derivative.
-Columns = np.ndarray | None
 # At a point: the gradient as a column, the whole Hessian, or its products with the given columns.
 Derivative = Callable[[np.ndarray, Columns], np.ndarray]
 
 _ABOUT_SHAPES = re.compile("shape|broadcast|dimension", re.IGNORECASE)
-_COLUMNS_AT_ONCE = 32  # Each column of a Hessian costs autodiff a copy of the loss's temporaries.
 
 
 class Caller:
@@ -80,6 +79,7 @@ class Loss(Caller):
             self.problem = _flat(fun.astype(np.float64), params)
             fun, params, args = partial(_problem_loss, self.problem), Parameters(params.start), ()
         super().__init__("the loss", fun, params, args)
+        self.own_penalty = {k: Autodiff(partial(_own_penalty, self.problem), k) for k in (1, 2)}
         self._require_a_number(self.first_call(params.start))
         if isinstance(self.problem, Problem):  # Its operations are ours, and hold no slip.
             self.seen = Seen()
@@ -93,12 +93,8 @@ class Loss(Caller):
 
     def autodiff(self, order: int) -> Derivative | None:
         """The derivative of that order, or `None` if JAX cannot trace it."""
-        derivative, x = partial(_differentiate, self.call, order), self.params.start
+        derivative, x = Autodiff(self.call, order), self.params.start
         return derivative if self.params.is_plain and derivative(x, x[:, None]).ndim else None
-
-    def own_penalty(self, order: int) -> Derivative:
-        """A derivative of the problem's `penalty`."""
-        return partial(_differentiate, partial(_own_penalty, self.problem), order)
 
     def _require_a_number(self, result: PyTree) -> None:
         if result is None or isinstance(result, tuple | dict):
@@ -146,20 +142,6 @@ class ByHand(Caller):
         except Exception as error:
             self.raised = described(error)
             return np.array(np.nan)
-
-
-def _differentiate(function: Function, order: int, x: np.ndarray, columns: Columns) -> np.ndarray:
-    gradient = jax.grad(lambda x: jnp.reshape(function(x), ()))
-    with suppress(Exception):  # Python's `if` may lead to a branch that JAX cannot trace.
-        if order == 1:
-            return np.asarray(gradient(jnp.asarray(x)))[:, None]
-        _, product = jax.vjp(gradient, jnp.asarray(x))  # Forward mode cannot pass a `custom_vjp`.
-        columns = np.eye(len(x)) if columns is None else columns
-        if columns.shape[1] <= _COLUMNS_AT_ONCE:  # So few are done sooner than a batch compiles.
-            return np.stack([product(jnp.asarray(v))[0] for v in columns.T], axis=1)
-        batches = np.split(columns.T, range(_COLUMNS_AT_ONCE, columns.shape[1], _COLUMNS_AT_ONCE))
-        return np.concatenate([jax.vmap(product)(batch)[0] for batch in batches]).T
-    return np.array(np.nan)
 
 
 def _flat(problem: Problem | FiniteSum, params: Parameters) -> RowProblem:

@@ -40,8 +40,8 @@ class Parameters:
             raise TypeError("x is traced; run the check outside jit, vmap and grad")
         self.shapes = [leaf.shape for leaf in leaves]
         self.dtypes = [leaf.dtype for leaf in leaves]
-        self._bounds = np.cumsum([0, *(leaf.size for leaf in leaves)])
-        self.size = int(self._bounds[-1])
+        self._bounds = np.cumsum([0, *(leaf.size for leaf in leaves)]).tolist()
+        self.size = self._bounds[-1]
         if self.size == 0:
             raise ValueError("x has no entries")
         self.start = np.concatenate(leaves, axis=None, dtype=float)
@@ -57,6 +57,8 @@ class Parameters:
 
     def as_given(self, flat: np.ndarray) -> PyTree:
         """In the form of `x`: NumPy arrays, or its own matrices or tensors."""
+        if self.is_plain:
+            return self.unflatten(flat)
         return jax.tree.map(_like, self.unflatten(flat), self._tree.unflatten(self._given))
 
     def name(self, i: int | np.integer) -> str:
@@ -89,7 +91,10 @@ class Parameters:
             if _squeezed(leaf.shape) != _squeezed(shape):
                 fault = f"returns shape {leaf.shape} where x{path} has shape {shape}"
                 raise ShapeError(fault + _shape_hint(leaf.shape, shape))
-            if math.prod(np.broadcast_shapes(leaf.shape, shape)) > leaf.size:
+            if (
+                leaf.shape != shape
+                and math.prod(np.broadcast_shapes(leaf.shape, shape)) > leaf.size
+            ):
                 self.notes.add(f"Shape {leaf.shape} was read as {shape}. In x − η g it broadcasts.")
         return np.concatenate(leaves, axis=None, dtype=float)
 
@@ -120,6 +125,8 @@ class Parameters:
 
 def numeric(name: str, value: PyTree) -> np.ndarray:
     """An array of real numbers. A PyTorch tensor is known by its methods, and not imported."""
+    if type(value) in (np.ndarray, np.float64) and value.dtype == float:  # Nearly every call.
+        return np.asarray(value)
     for method in ("detach", "cpu", "numpy"):
         value = getattr(value, method)() if callable(getattr(value, method, None)) else value
     return check.numeric(name, value)

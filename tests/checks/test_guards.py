@@ -46,7 +46,7 @@ def test_a_guard_passes_and_hides_no_slip(model, name, how):
         ("penalty", lambda w: m.data_grad(w) + 1e-6 * w),
         ("mismatch", lambda w: m.X[1:].T @ m.slope(m.X @ w)[1:] / 50),
         ("mismatch", lambda w: m.X.T @ (0.5 + m.X @ w / 4 - m.y) / 50),
-    ][:: 1 + (how == "jax")]:
+    ]:
         assert kinds(report := jl.check_derivatives(loss, m.x, grad=grad)) == [kind], str(report)
 
 

@@ -65,7 +65,7 @@ def fit(name, X=X, y=Y, *, index=0, tol=1e-8, max_iter=3000, seed=0, **options):
     if name == "polyak":
         least = _fit_any_family(jax.tree.map(float, EVERY["newton"]), index, problem, 1e-12, 99, 0)
         solver = replace(solver, least_loss=float(least.loss))
-    return jax.device_get(_fit_any_family(solver, index, problem, tol, max_iter, seed))
+    return jax.device_get(_fit_any_family(solver, index, problem, float(tol), max_iter, seed))
 
 
 def budget(name, max_iter):
