@@ -27,7 +27,10 @@ class Extrapolation(NamedTuple):
 
 
 def noise(function: Evaluation, x: np.ndarray, direction: np.ndarray) -> tuple[Values, Values]:
-    """The rounding error of `function` beside `x` (Moré and Wild), and its range of values."""
+    """The rounding error of `function` beside `x`, and its range of values.
+
+    See Moré and Wild, "Estimating computational noise".
+    """
     samples = np.array([function(x + k * _NOISE_SPACING * direction) for k in range(1, 9)])
     rough = np.abs(np.diff(samples, 4, axis=0)).max(axis=0) / np.sqrt(70)  # 70 = Σ C(4, k)²
     return np.where(np.isfinite(rough), rough, 0), np.ptp(samples, axis=0)

@@ -62,8 +62,9 @@ def _scramble(h: Array) -> Array:
 def _shuffled(index: Array, n: Array, salt: Array) -> Array:
     """Where the permutation of `range(n)` chosen by `salt` sends `index`.
 
-    This is the swap-or-not shuffle (Hoang, Morris and Rogaway, 2012). It needs no sort, which on
-    a CPU would cost more than the epoch it orders, and any part of it can be computed alone.
+    This is the swap-or-not shuffle of Hoang, Morris and Rogaway, "An enciphering scheme based on a
+    card shuffle". It needs no sort, which on a CPU would cost more than the epoch it orders, and
+    any part of it can be computed alone.
     """
     n = n.astype(jnp.uint32)
 

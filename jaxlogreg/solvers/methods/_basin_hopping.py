@@ -34,11 +34,13 @@ class _Walk(NamedTuple):
 
 
 class BasinHopping(Solver):
-    """Hop at random, descend with a local solver, and keep the best minimum (Wales and Doye, 1997).
+    """Hop at random, descend with a local solver, and keep the best minimum.
 
     The walk moves to a higher minimum with probability `exp(−rise / temperature)`. The first
     iteration descends from the start, and each later one is a hop. Converged says that the best
-    point is a local minimum within `tol`, not that it is the global one.
+    point is a local minimum within `tol`, not that it is the global one. See Wales and Doye,
+    "Global optimization by basin-hopping and the lowest energy structures of Lennard-Jones clusters
+    containing up to 110 atoms".
 
     Args:
         local: a solver or its name. What it needs and supports holds for the whole.

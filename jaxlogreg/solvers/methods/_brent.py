@@ -1,4 +1,4 @@
-"""Minimising a function of one number without derivatives (Brent, 1973)."""
+"""Minimising along a line, as in Brent, "Algorithms for minimization without derivatives"."""
 
 from collections.abc import Callable
 from typing import NamedTuple

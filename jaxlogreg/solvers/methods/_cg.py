@@ -26,7 +26,8 @@ class CG(Descent):
     Args:
         formula: `polak-ribiere`, `β = max(0, g₊ᵀ(g₊ − g) / gᵀg)`, or `fletcher-reeves`,
             `β = g₊ᵀg₊ / gᵀg`.
-        restart: set `β = 0` whenever `|g₊ᵀg| ≥ 0.2 g₊ᵀg₊` (Powell, 1977).
+        restart: set `β = 0` whenever `|g₊ᵀg| ≥ 0.2 g₊ᵀg₊` (Powell, "Restart procedures for the
+            conjugate gradient method").
         step_size: a fixed step. Without one it searches.
         line_search: by default strong Wolfe with `c2=0.1`.
     """

@@ -1,7 +1,8 @@
 """A problem's quadratic model, read and updated one coordinate at a time.
 
 Both forms keep a running `product`, from which the entry `j` of `H d` follows for the step `d`
-made so far. They are Friedman, Hastie and Tibshirani's (2010) covariance and naive updates.
+made so far. They are the covariance and naive updates of Friedman, Hastie and Tibshirani,
+"Regularization paths for generalized linear models via coordinate descent".
 
 A model has the `diagonal` of `H` and the `blank` product for `d = 0`. `entry` gives `(H d)[j]`,
 `add` the product after `d[j] += change`, and `last_row` that of `H` for a lone intercept.

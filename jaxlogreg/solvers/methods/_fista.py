@@ -32,11 +32,12 @@ class _Momentum(NamedTuple):
 
 
 class FISTA(Solver):
-    """Accelerated proximal gradient descent with restart (Beck and Teboulle, 2009).
+    """Accelerated proximal gradient descent with restart.
 
     `x₊ = prox(y − η ∇f(y))` and `y₊ = x₊ + (t − 1) / t₊ · (x₊ − x)`, where
     `t₊ = (1 + √(1 + 4t²)) / 2`. The proximal map takes both penalties and the bounds. An iteration
-    evaluates `y` and `x₊`.
+    evaluates `y` and `x₊`. See Beck and Teboulle, "A fast iterative shrinkage-thresholding
+    algorithm for linear inverse problems".
 
     Args:
         step_size: a fixed `η`. Without one it backtracks until the quadratic bound holds.

@@ -22,8 +22,9 @@ class GD(Descent):
         step_size: a fixed `η`. Without one it searches, starting from twice the last step.
         line_search: `armijo` (the default), `wolfe`, `exact`, or one of their classes.
         momentum: Polyak's heavy ball. A search falls back on `−g` when `−v` points uphill.
-        nesterov: step along `g + momentum · v` instead (Sutskever et al., 2013), which is
-            Nesterov's method seen at its look-ahead points.
+        nesterov: step along `g + momentum · v` instead, which is Nesterov's method seen at its
+            look-ahead points (Sutskever, Martens, Dahl and Hinton, "On the importance of
+            initialization and momentum in deep learning").
     """
 
     name = "gd"

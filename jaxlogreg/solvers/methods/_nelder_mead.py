@@ -45,8 +45,9 @@ class NelderMead(DerivativeFree):
 
     Args:
         initial_step: a new simplex's edges, relative to `max(1, |xⱼ|)`.
-        adaptive: for `d` parameters expand `1 + 2/d`, contract `¾ − 1/2d` and shrink `1 − 1/d`
-            (Gao and Han, 2012), which helps beyond a few parameters.
+        adaptive: for `d` parameters expand `1 + 2/d`, contract `¾ − 1/2d` and shrink `1 − 1/d`,
+            which helps beyond a few parameters (Gao and Han, "Implementing the Nelder-Mead simplex
+            algorithm with adaptive parameters").
     """
 
     name = "nelder-mead"

@@ -33,11 +33,12 @@ class _Region(NamedTuple):
 
 
 class TrustRegion(Solver):
-    """Trust-region Newton-CG, the method of LIBLINEAR (Lin, Weng and Keerthi, 2008).
+    """Trust-region Newton-CG, the method of LIBLINEAR.
 
     Conjugate gradients minimise the quadratic model within a radius, which follows the ratio of
     the actual to the predicted decrease. A rejected step is no iteration. The trace's `step_size`
-    is the length of the step.
+    is the length of the step. See Lin, Weng and Keerthi, "Trust region Newton method for
+    large-scale logistic regression".
 
     Args:
         radius: the first radius; by default `‖g‖`.
