@@ -65,6 +65,11 @@ def require_device_memory(n_bytes: float, what: str, instead: str = _ON_THE_CPU)
         )
 
 
+def tree_bytes(tree: object) -> int:
+    """The size of a pytree of arrays, or of their shapes."""
+    return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
 def require_devices(devices: object) -> None:
     """Require a list of different JAX devices."""
     listed = devices if isinstance(devices, Sequence) else []

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
 
-from jaxlogreg._core.devices import full_precision
+from jaxlogreg._core.devices import default_device, full_precision, tree_bytes
+from jaxlogreg._core.memory import require_memory
 from jaxlogreg._core.types import Count, Flag, Number, Scalar, Vector
 from jaxlogreg.solvers._contract import conformed, require_state, same_structure, tracing
 from jaxlogreg.solvers._objective import Objective
@@ -17,6 +18,7 @@ from jaxlogreg.solvers._solver import Clock, Point, Solver, State, Status, selec
 
 # A run that ends this many times above its start has diverged, though it has not yet overflowed.
 _BLOW_UP = 1e3
+_SMALLER = "lower the setting that sizes it, such as memory or population"
 
 
 class Stopping(NamedTuple):
@@ -113,6 +115,8 @@ def _initial_state(objective: Objective, solver: Solver, first: Point, tol: Numb
     given = state.aux
     state = conformed(f"in {name}.init, state", state._replace(aux=None), blank)
     state = state._replace(aux=jax.tree.map(lambda a: jnp.asarray(a, _own_dtype(a, dtype)), given))
+    if default_device().platform == "cpu":  # A host may promise memory that it does not have.
+        require_memory(tree_bytes(state.aux), f"the state of {name}", _SMALLER)
     if any(type(leaf) is int for leaf in jax.tree.leaves(given)):
         # A 0 may stand for a count or for 0.0, and only the first step shows which.
         clock = Clock(jnp.int32(0), jnp.int32(0))

@@ -225,3 +225,11 @@ def test_a_mismatch_is_refused_before_anything_compiles(
 def test_bad_settings_are_named(name, settings, message):
     with pytest.raises(ValueError, match=message):
         named_solver(name, **settings)
+
+
+@pytest.mark.parametrize("solver", [solvers.LBFGS(memory=10**9), solvers.Swarm(population=10**9)])
+@pytest.mark.parametrize("call", [jl.minimize, jl.sweep])
+def test_a_state_beyond_memory_is_refused_before_it_is_made(call, solver):
+    wide = jl.logistic(np.tile(X, 500), Y)
+    with pytest.raises(ValueError, match=rf"state of {type(solver).__name__} needs \d+\.\d TB"):
+        call(wide, solver)

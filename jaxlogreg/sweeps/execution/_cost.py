@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxlogreg._core.devices import tree_bytes
 from jaxlogreg._core.tiling import PER_ENTRY_IN_TILE, PER_ROW_IN_TILE
 from jaxlogreg._core.types import PyTree
 from jaxlogreg.problems import Dense, FlatSum, Problem, RowProblem
@@ -63,7 +64,7 @@ def run_cost(shared: Shared, group: Group) -> Cost:
     if shared.test is not None and shared.records:
         size += _ROW_TEMPORARIES * shared.test.n_rows * shared.test.row_width * itemsize
     own, of_seed = _minibatch_bytes(problem, solver, itemsize)
-    state = _n_bytes(state_shapes(shared, group))
+    state = tree_bytes(state_shapes(shared, group))
     return Cost(seconds + state * _PER_STATE_BYTE, max(size, own) + _STATE_COPIES * state, of_seed)
 
 
@@ -78,7 +79,7 @@ def _minibatch_bytes(
     if not isinstance(solver, Stochastic) or not isinstance(problem, RowProblem):
         return 0, 0
     size = min(solver.batch_size, problem.n_rows)
-    rows = _n_bytes(
+    rows = tree_bytes(
         jax.eval_shape(type(problem).take, problem, jax.ShapeDtypeStruct((size,), "i4"))
     )
     sparse = isinstance(problem, Problem) and not isinstance(problem.X, Dense)
@@ -86,10 +87,6 @@ def _minibatch_bytes(
     own = (_ROW_TEMPORARIES * size * itemsize + products) * problem.row_width
     drawn = size * solver.steps_per_iter if solver.steps_per_iter else problem.n_rows
     return own, _MINIBATCH_COPIES * rows + _BYTES_OF_A_DRAW * drawn
-
-
-def _n_bytes(tree: object) -> int:
-    return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
 def _sizes(problem: RowProblem | Function, d: int) -> tuple[int, int, int]:
