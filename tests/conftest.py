@@ -10,11 +10,12 @@ pytest.register_assert_rewrite("tests.sweeps.cases")
 gc.set_threshold(50_000, 20, 100)  # Tracing makes many objects, which each collection would visit.
 MAPPINGS, MOST_MAPPINGS = Path("/proc/self/maps"), 40_000
 
-# Compiling is most of the suite's time, and optimising machine code most of that. Subprocesses
-# inherit the flags. With JAXLOGREG_TEST_OPTIMISED=1 programs are compiled as for a user.
+# Optimising a program costs far more than it saves on small data. Subprocesses inherit the flags.
+# With JAXLOGREG_TEST_OPTIMISED=1 programs are compiled as for a user.
 if not os.environ.get("JAXLOGREG_TEST_OPTIMISED") and "level=0" not in os.getenv("XLA_FLAGS", ""):
     flags = [os.getenv("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
     flags += ["--xla_llvm_disable_expensive_passes", "--xla_cpu_parallel_codegen_split_count=1"]
+    flags += ["--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"]
     flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
     os.environ["XLA_FLAGS"] = " ".join(flags).strip()
 os.environ["JAXLOGREG_NO_CACHE"] = "1"  # Tests leave the user's cache alone.

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import jaxlogreg as jl
 from jaxlogreg.problems import Dense, from_scipy
-from tests.solvers.cases import as_sparse, quick_jit
+from tests.solvers.cases import as_sparse
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(50, 20)) * (rng.random((50, 20)) < 0.15) / 3
@@ -68,7 +68,7 @@ def test_derivatives_match_plain_autodiff(link, layout, intercept):
         penalty = 0.15 * jnp.sum(x[:20] ** 2) + 0.1 * jnp.sum(jnp.abs(x[:20]))
         return WEIGHTS @ row_loss(z, y) / WEIGHTS.sum() + penalty
 
-    @quick_jit
+    @jax.jit
     def both(p, x):
         with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
             ours = p.loss(x), p.grad(x), jax.grad(p.loss)(x), p.hessian(x), p.hvp(x, v)
@@ -85,7 +85,7 @@ def test_sparse_products_under_nested_vmap_and_on_chosen_rows():
     design = from_scipy(scipy.sparse.csr_array(X), np.dtype(float), for_batches=True)
     w, r, rows = X[:6].reshape(2, 3, 20), X.T[:6].reshape(2, 3, 50), np.array([7, 0, 1, 7])
 
-    @quick_jit
+    @jax.jit
     def products(design, w, r):
         batched = [jax.vmap(jax.vmap(f))(a) for f, a in [(design.matvec, w), (design.rmatvec, r)]]
         some = design.take(rows)
@@ -108,7 +108,7 @@ def test_a_batch_takes_sparse_rows_in_blocks(monkeypatch, longest):
     xs = rng.normal(size=(32, d + 1)) / 3
     xs[5] = np.nan
 
-    @quick_jit
+    @jax.jit
     def evaluate(problem, weights, xs):
         with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
             each = jax.vmap(lambda v, x: replace(problem, weights=v).loss_and_smooth_grad(x))
@@ -140,7 +140,7 @@ def test_one_long_row_does_not_multiply_a_sparse_matrixs_memory():
     assert sum(leaf.nbytes for leaf in jax.tree.leaves(design)) < 100 * matrix.nnz
 
 
-@quick_jit
+@jax.jit
 def everything(problem, x):
     return problem.loss(x), problem.grad(x), problem.hessian(x)
 

@@ -1,11 +1,9 @@
-"""The solvers and the small problems that these tests share, and a quick way to compile them."""
+"""The solvers and the small problems that these tests share."""
 
-import contextlib
 import functools
 from dataclasses import replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
@@ -45,29 +43,14 @@ WEIGHTS = _rng.integers(1, 4, 60).astype(float)
 OFFSET = 0.2 * _rng.normal(size=60)
 
 
-@functools.cache
-def _quick_options():
-    options = {"xla_backend_optimization_level": 0}
-    older_emitters = options | {"xla_cpu_use_fusion_emitters": False}
-    with contextlib.suppress(jax.errors.JaxRuntimeError):  # Newer versions lack the option.
-        jax.jit(jnp.negative, compiler_options=older_emitters)(1.0)
-        return older_emitters
-    return options
-
-
-def quick_jit(fun, **options):
-    """`jax.jit` without machine-code tuning, which on small data costs far more than it saves."""
-    return jax.jit(fun, compiler_options=_quick_options(), **options)
-
-
-@functools.partial(quick_jit, static_argnames=("length", "trace"))
+@functools.partial(jax.jit, static_argnames=("length", "trace"))
 @strictly()
 def _run(problem, solver, length, trace, options):
     return jl.minimize(problem, solver, trace=trace, **({"max_iter": length} | options))
 
 
 def run(problem, solver, *, tol=1e-8, max_iter=1000, seed=0, trace=False, **options):
-    """`minimize` under `quick_jit`. A function gets its numbers through `jax.tree_util.Partial`."""
+    """`minimize` under `jit`. A function gets its numbers through `jax.tree_util.Partial`."""
     if not isinstance(problem, jl.Problem | jax.tree_util.Partial):
         problem = jax.tree_util.Partial(problem)
     options |= {"tol": float(tol), "seed": seed} | ({} if trace else {"max_iter": max_iter})

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxlogreg as jl
-from tests.solvers.cases import quick_jit
 
 
 def test_a_complex_start_is_refused_traced_or_not():
@@ -75,7 +74,7 @@ def test_only_a_proper_minimum_has_a_derivative(shape, expected):
     def solution(a):
         return jl.minimize(lambda x: (x[0] - 1) ** 2 + shape(x[1] - a), "gd", x0=np.zeros(2)).x[1]
 
-    assert_allclose(quick_jit(jax.grad(solution))(0.0), expected)
+    assert_allclose(jax.jit(jax.grad(solution))(0.0), expected)
 
 
 def test_a_plain_float32_function_is_lowered_at_full_precision():

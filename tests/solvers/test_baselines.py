@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import jaxlogreg as jl
 from jaxlogreg.solvers import SR1, AdaptiveGD, CubicNewton, Polyak, RegularizedNewton
 from jaxlogreg.solvers.methods._cubic_newton import _cubic_minimum
-from tests.solvers.cases import EVERY, GLOBAL, Y, quick_jit, run
+from tests.solvers.cases import EVERY, GLOBAL, Y, run
 from tests.solvers.test_protocol import hessian
 from tests.solvers.test_textbook import PROBLEM, RIDGE, A, gradient, iterates
 
@@ -82,7 +82,7 @@ def test_the_cubic_step_is_the_models_global_minimum():
     rng = np.random.default_rng(0)
     values, g = np.sort(rng.normal(size=(200, 4)), axis=1), rng.normal(size=(200, 4))
     g[:60, 0], g[:20], M = 0, 0, 10 ** rng.uniform(-3, 3, 200)
-    s = np.asarray(quick_jit(jax.vmap(_cubic_minimum))(values, g, M))
+    s = np.asarray(jax.jit(jax.vmap(_cubic_minimum))(values, g, M))
     shift = M * norm(s, axis=1) / 2
     assert (values[:, 0] + shift > -1e-8).all()
     residual = (values + shift[:, None]) * s + g
@@ -113,7 +113,7 @@ def test_a_global_search_finds_the_deepest_of_a_hundred_minima_and_claims_nothin
         options = {"x0": np.array([4.0, -3.0]), "bounds": (-5.12, 5.12), "trace": True}
         return jl.minimize(_rastrigin, EVERY[name], seed=seed, max_iter=600, **options)
 
-    results = jax.device_get(quick_jit(jax.vmap(search))(np.arange(8)))
+    results = jax.device_get(jax.jit(jax.vmap(search))(np.arange(8)))
     assert_allclose(results.x, 0, atol=1e-3)
     assert (results.status == jl.Status.MAX_ITER).all()
     assert (np.diff(results.trace.loss) <= 0).all()

@@ -9,7 +9,7 @@ from sklearn.linear_model import ElasticNet, LogisticRegression
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import CoordinateDescent
-from tests.solvers.cases import AMOUNTS, CLASSES, WEIGHTS, X, Y, as_sparse, quick_jit, run
+from tests.solvers.cases import AMOUNTS, CLASSES, WEIGHTS, X, Y, as_sparse, run
 
 WITH_EMPTY = np.c_[X, np.zeros(len(X))]
 BY_COLUMNS = CoordinateDescent(max_dense=0)
@@ -34,7 +34,7 @@ def test_a_batch_of_lassos_with_different_zeros(solver):
         return jl.minimize(problem, solver, x0=np.ones(5), tol=1e-12).x
 
     penalties = np.array([1e-3, 0.1, 0.3, 5])
-    for l1, x in zip(penalties, quick_jit(jax.vmap(lasso))(penalties), strict=True):
+    for l1, x in zip(penalties, jax.jit(jax.vmap(lasso))(penalties), strict=True):
         peer = ElasticNet(l1, l1_ratio=1, fit_intercept=False, tol=1e-14).fit(WITH_EMPTY, AMOUNTS)
         assert_allclose(x, peer.coef_, atol=1e-10)
         assert_array_equal(x == 0, peer.coef_ == 0)

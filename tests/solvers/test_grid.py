@@ -27,7 +27,6 @@ from tests.solvers.cases import (
     WEIGHTS,
     X,
     Y,
-    quick_jit,
     run,
 )
 from tests.solvers.strict import strictly
@@ -43,7 +42,7 @@ MODELS = {
 every_solver = pytest.mark.parametrize("name", EVERY)
 
 
-@quick_jit
+@jax.jit
 @strictly()
 def _fit_any_family(solver, index, problem, tol, max_iter, seed):
     """The family is chosen at run time, so that one program a solver serves them all."""
@@ -162,7 +161,7 @@ def test_l1_and_bounds_match_scipy(name, l1, low, high):
     assert name in GLOBAL or np.array_equal(result.x[on_a_kink], expected[on_a_kink])
 
 
-@quick_jit
+@jax.jit
 @strictly()
 def _fit_grid(solvers, problem, penalties, seeds, tol, max_iter):
     def one(solver, l2, seed):

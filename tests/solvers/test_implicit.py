@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import GD, _implicit
-from tests.solvers.cases import WEIGHTS, X, Y, quick_jit
+from tests.solvers.cases import WEIGHTS, X, Y
 
 
 def test_the_gradient_through_a_fit_matches_finite_differences():
@@ -17,7 +17,7 @@ def test_the_gradient_through_a_fit_matches_finite_differences():
         result = jl.minimize(problem, "lbfgs", tol=1e-13, max_iter=max_iter)
         return jnp.sum(jnp.sin(result.x)) + result.loss
 
-    evaluate = quick_jit(jax.value_and_grad(score, (0, 1, 2)))
+    evaluate = jax.jit(jax.value_and_grad(score, (0, 1, 2)))
     point = [np.array(0.05), WEIGHTS, X]
     for i, grad in enumerate(evaluate(*point, 100)[1]):
         step = 1e-6 * np.random.default_rng(i).normal(size=grad.shape)
@@ -37,7 +37,7 @@ def test_first_and_second_derivatives_through_a_plain_function(monkeypatch, most
             lambda x: jnp.sum(jnp.exp(x) - a * x), GD(step_size=0.3), x0=[0.0, 0.0], tol=1e-13
         ).x[0]
 
-    assert_allclose(quick_jit(jax.value_and_grad(jax.grad(log)))(2.0), [1 / 2, -1 / 4], rtol=1e-10)
+    assert_allclose(jax.jit(jax.value_and_grad(jax.grad(log)))(2.0), [1 / 2, -1 / 4], rtol=1e-10)
 
 
 def test_a_fit_that_is_not_smooth_refuses():

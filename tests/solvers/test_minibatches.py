@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import SAG, SAGA, SARAH, SGD, SPS, SVRG, Clock, Objective, Optax, Stochastic
-from tests.solvers.cases import WEIGHTS, X, Y, as_sparse, quick_jit, run
+from tests.solvers.cases import WEIGHTS, X, Y, as_sparse, run
 
 A = np.c_[X, np.ones(len(X))]
 RIDGE = np.array([0.1] * 4 + [0])
@@ -51,7 +51,7 @@ def _drawn(solver, seeds, turn):
         clock = Clock(seed, jnp.int32(turn))
         return solver.over_batches(Objective(PROBLEM), clock, note, blank)[0][1]
 
-    return np.asarray(quick_jit(jax.vmap(one))(np.asarray(seeds, np.int32)))
+    return np.asarray(jax.jit(jax.vmap(one))(np.asarray(seeds, np.int32)))
 
 
 @pytest.fixture(scope="module")
@@ -147,7 +147,7 @@ def test_a_batch_estimates_the_objective_with_its_penalty_on_any_kind_of_problem
     def ridge(w):
         return 0.05 * w[:4] @ w[:4]
 
-    @quick_jit
+    @jax.jit
     def each_batch(problem):
         def note(carry, batch):
             i, table = carry
@@ -256,7 +256,7 @@ def test_single_rows_in_several_blocks_and_under_two_vmaps(monkeypatch):
         return [jl.minimize(problem, s, max_iter=1, seed=seed).x for s in solvers]
 
     problem = as_sparse(PROBLEM)
-    found = np.array(quick_jit(jax.vmap(jax.vmap(both, (0, None)), (None, 0)))(rates, seeds))
+    found = np.array(jax.jit(jax.vmap(jax.vmap(both, (0, None)), (None, 0)))(rates, seeds))
     for i, rows in enumerate(_drawn(SGD(**settings), seeds, 0)[..., 0]):
         for j, rate in enumerate(rates):
             sgd, saga, table = np.zeros(5), np.zeros(5), np.zeros(60)

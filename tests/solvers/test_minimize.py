@@ -16,7 +16,7 @@ from jaxlogreg import Status, solvers
 from jaxlogreg.solvers import GD, LBFGS, BasinHopping, Solver, _minimize
 from jaxlogreg.solvers._batching import only_if
 from jaxlogreg.solvers._registry import SOLVERS, named_solver, solver_table
-from tests.solvers.cases import X, Y, quick_jit, run
+from tests.solvers.cases import X, Y, run
 
 PROBLEM = jl.logistic(X, Y, l2=0.1)
 
@@ -71,7 +71,7 @@ def test_a_diverging_run_spoils_no_other_in_its_batch():
     def one(step_size):
         return jl.minimize(_bowl, GD(step_size=step_size), x0=[1.0], tol=2**-10)
 
-    batch = quick_jit(jax.vmap(one))(np.array([1e100, 0.5]))
+    batch = jax.jit(jax.vmap(one))(np.array([1e100, 0.5]))
     assert batch.status.tolist() == [Status.DIVERGED, Status.CONVERGED]
     assert batch.x.tolist() == [[-1e100], [2**-10]]
 
@@ -81,7 +81,7 @@ def test_a_random_start_is_normal_about_x0_and_set_by_the_seed():
         options = {"x0": np.full(2000, 5.0), "init_scale": 2, "max_iter": 0}
         return jl.minimize(_bowl, GD(step_size=1), seed=seed, **options).x
 
-    first, again, other = np.asarray(quick_jit(jax.vmap(start))(np.array([1, 1, 2])))
+    first, again, other = np.asarray(jax.jit(jax.vmap(start))(np.array([1, 1, 2])))
     assert_array_equal(first, again)
     assert_allclose(
         [first.mean(), first.std(), np.corrcoef(first, other)[0, 1]], [5, 2, 0], atol=0.1
@@ -137,7 +137,7 @@ def test_work_that_no_run_of_a_nested_batch_needs_stays_a_branch():
     root = jax.vmap(jax.vmap(lambda x: only_if(x > 0, lambda: jnp.sqrt(x), x)))
     x = np.array([[-1.0, 4], [-2, -3]])
     assert "cond[" in str(jax.make_jaxpr(root)(x))
-    assert quick_jit(root)(x).tolist() == [[-1, 2], [-2, -3]]
+    assert jax.jit(root)(x).tolist() == [[-1, 2], [-2, -3]]
 
 
 @pytest.mark.parametrize(

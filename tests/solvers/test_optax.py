@@ -12,7 +12,7 @@ from optax import contrib
 
 import jaxlogreg as jl
 from jaxlogreg.solvers import LBFGS, Optax, named_solver
-from tests.solvers.cases import X, Y, quick_jit, run
+from tests.solvers.cases import X, Y, run
 
 PROBLEM = jl.logistic(X, Y, l2=0.1)
 ARMIJO = optax.chain(optax.sgd(1.0), optax.scale_by_backtracking_linesearch(9, increase_factor=9))
@@ -34,7 +34,7 @@ def by_hand(rule, n, x, loss=loss):
         return (optax.apply_updates(x, change), state), trials
 
     rule = optax.with_extra_args_support(rule)
-    return quick_jit(lambda: jax.lax.scan(step, (x, rule.init(x)), length=n))()
+    return jax.jit(lambda: jax.lax.scan(step, (x, rule.init(x)), length=n))()
 
 
 @pytest.mark.parametrize(

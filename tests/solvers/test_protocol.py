@@ -27,7 +27,7 @@ from jaxlogreg.solvers import (
     Solver,
     methods,
 )
-from tests.solvers.cases import X, Y, quick_jit, run
+from tests.solvers.cases import X, Y, run
 from tests.solvers.test_textbook import PROBLEM, RIDGE, A, gradient, iterates
 
 L = np.linalg.eigvalsh(A.T @ A / len(A))[-1] / 4 + 0.1
@@ -126,7 +126,7 @@ def test_settings_in_terms_of_l():
     largest_row = (A**2).sum(axis=1).max() / 4 + 0.1
     for text, step in {"1/L": 1 / L, "0.5 / L_max": 0.5 / largest_row, "3/n": 0.05}.items():
         assert_allclose(first_step(GD(step_size=text)), -step * gradient(np.zeros(5)), rtol=1e-9)
-    traced = quick_jit(lambda p: jl.minimize(p, GD(step_size="1/L"), max_iter=1).x)(PROBLEM)
+    traced = jax.jit(lambda p: jl.minimize(p, GD(step_size="1/L"), max_iter=1).x)(PROBLEM)
     assert_allclose(traced, -gradient(np.zeros(5)) / L, rtol=1e-9)
 
 

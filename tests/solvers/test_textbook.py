@@ -28,7 +28,7 @@ from jaxlogreg.solvers import (
 )
 from jaxlogreg.solvers._linear import newton_direction
 from jaxlogreg.solvers.methods._broyden import broyden_update
-from tests.solvers.cases import X, Y, quick_jit, rosenbrock, run
+from tests.solvers.cases import X, Y, rosenbrock, run
 
 A = np.c_[X, np.ones(len(X))]
 RIDGE = np.array([0.1] * 4 + [0])
@@ -88,7 +88,7 @@ def test_gd_on_a_line_takes_kang_and_lis_iterations():
     ids=["heavy ball", "nesterov", "schedule", "adam"],
 )
 def test_full_batch_steps_match_optax(solver, rule):
-    x, update = np.zeros(5), quick_jit(rule.update)
+    x, update = np.zeros(5), jax.jit(rule.update)
     state = rule.init(x)
     for ours in iterates(solver).x[1:]:
         change, state = update(gradient(x), state)
@@ -152,7 +152,7 @@ def test_newtons_direction_for_regular_singular_and_indefinite_hessians_in_one_b
         np.linalg.pinv(singular, hermitian=True, rtol=1e-12) @ g,
         g / [2, 4, 1, 1, 1],
     ]
-    directions = quick_jit(jax.vmap(newton_direction, (0, None)))(np.array(hessians), g)
+    directions = jax.jit(jax.vmap(newton_direction, (0, None)))(np.array(hessians), g)
     assert_allclose(directions, -np.array(expected), rtol=1e-9)
 
 

@@ -13,8 +13,6 @@ from jaxlogreg.solvers import GD, SGD, Solver
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 600  # Seconds, for what takes a few on an idle machine.
-# For processes whose programs are too small to repay optimising.
-QUICK = {"XLA_FLAGS": os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=0"}
 
 
 def rows(n=101, d=3, seed=0):

@@ -15,7 +15,7 @@ from scipy import sparse
 import jaxlogreg as jl
 from jaxlogreg.solvers import Solver
 from jaxlogreg.sweeps.storage._folder import Folder
-from tests.sweeps.cases import PATIENCE, QUICK, assert_all_close, plain, problem, rows
+from tests.sweeps.cases import PATIENCE, assert_all_close, plain, problem, rows
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = "127.0.0.1"
@@ -34,7 +34,7 @@ def client():
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",  # It has a status port even with no dashboard.
             scheduler_kwargs={"dashboard": False},
-            env={"JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "0", **QUICK},
+            env={"JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "0"},
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

@@ -17,7 +17,7 @@ from jaxlogreg.problems.matrices._dense import Dense
 from jaxlogreg.sweeps import make_plan
 from jaxlogreg.sweeps.execution import _tiles
 from jaxlogreg.sweeps.execution._schedule import make_schedule
-from tests.sweeps.cases import QUICK, assert_end, problem, python, rows, stochastic
+from tests.sweeps.cases import assert_end, problem, python, rows, stochastic
 
 
 def fake(platform, **memory):
@@ -26,14 +26,14 @@ def fake(platform, **memory):
 
 def test_four_virtual_devices():
     arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/sweeps/on_four_devices.py"]
-    assert_end(0, python(*arguments, JAX_NUM_CPU_DEVICES="4", PYTEST_ADDOPTS="", **QUICK))
+    assert_end(0, python(*arguments, JAX_NUM_CPU_DEVICES="4", PYTEST_ADDOPTS=""))
 
 
 def test_two_processes_each_with_its_own_rows():
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     program = ["-m", "tests.sweeps.on_each_host", address]
-    assert_end(0, *[python(*program, rank, JAX_NUM_CPU_DEVICES="2", **QUICK) for rank in (0, 1)])
+    assert_end(0, *[python(*program, rank, JAX_NUM_CPU_DEVICES="2") for rank in (0, 1)])
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
