@@ -8,7 +8,7 @@ import lazy_loader as _lazy
 
 from jaxlogreg._core.moved import forward_moved_modules as _forward_moved_modules
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 __getattr__, __dir__, _names = _lazy.attach_stub(__name__, __file__)
 # `from jaxlogreg import *` leaves the subpackages out, so that it overwrites nobody's `data`.

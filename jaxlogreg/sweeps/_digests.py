@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr
+from jax.extend.core import ClosedJaxpr, Jaxpr
 
 from jaxlogreg._core.types import PyTree, Scalar, Vector
 from jaxlogreg.problems import FAMILIES, FlatSum, Problem, RowProblem, ShardedProblem
@@ -42,14 +42,41 @@ def digest(*parts: object) -> str:
 
 
 def program_digest(function: Callable[..., PyTree], *arguments: PyTree) -> str:
-    """A hash of what a function computes, which its name and address do not tell."""
+    """A hash of what a problem's function computes. Stored sweeps fix its form."""
     return jaxpr_digest(jax.make_jaxpr(function)(*arguments))
 
 
 def jaxpr_digest(closed: ClosedJaxpr) -> str:
     """A hash of a traced program's operations and of the values built into it."""
-    constants = [plain_array(constant) for constant in _constants(closed)]
-    return digest(re.sub(r"0x[0-9a-f]+", "", str(closed.jaxpr)), *constants)
+    return digest(_printed(closed.jaxpr), *map(plain_array, _constants(closed)))
+
+
+def code_digest(closed: ClosedJaxpr) -> str:
+    """As `jaxpr_digest`, whatever the process has traced before.
+
+    How JAX prints a program depends on which inner ones are the same object, and so on what its
+    caches still hold. Here each is printed alone.
+    """
+    texts: list[str] = []
+
+    def emptied(node: PyTree) -> PyTree:
+        if isinstance(node, Jaxpr):
+            eqns = [
+                eqn.replace(params={name: emptied(eqn.params[name]) for name in sorted(eqn.params)})
+                for eqn in node.eqns
+            ]
+            texts.append(_printed(node.replace(eqns=eqns)))
+            return Jaxpr([], [], [], [], debug_info=node.debug_info.with_unknown_names())
+        if isinstance(node, ClosedJaxpr):
+            return ClosedJaxpr(emptied(node.jaxpr), [])
+        return type(node)(map(emptied, node)) if type(node) in (tuple, list) else node
+
+    emptied(closed)
+    return digest(*texts, *map(plain_array, _constants(closed)))
+
+
+def _printed(jaxpr: Jaxpr) -> str:
+    return re.sub(r"0x[0-9a-f]+", "", str(jaxpr))
 
 
 def _constants(node: object) -> Iterator[jax.Array]:
@@ -94,10 +121,11 @@ def solver_digest(shared: Shared, settings: Settings) -> tuple[str, str]:
     if not named or isinstance(shared.objective.problem, ShardedProblem):
         # Tracing also lets split rows refuse a solver now, rather than when its turn comes.
         step = _traced_step(shared, settings.solver)
-        code += [] if named else [jaxpr_digest(step)]
+        code += [] if named else [code_digest(step)]
     sources = [source if isinstance(source, str) else None for _, source in shared.records]
     if None in sources:
-        code.append(program_digest(lambda *both: _first_records(*both), shared, settings))
+        traced = jax.make_jaxpr(lambda *both: _first_records(*both))(shared, settings)
+        code.append(code_digest(traced))
     return digest(named, *sources, *code), digest(*code) if code else ""
 
 
@@ -114,7 +142,7 @@ def _traced_step(shared: Shared, solver: Solver) -> ClosedJaxpr:
     step = traced()
     seed = step.jaxpr.invars[0]
     draws = any(v is seed for eqn in step.jaxpr.eqns for v in eqn.invars)
-    if solver.random and not draws and jaxpr_digest(step) != jaxpr_digest(traced()):
+    if solver.random and not draws and code_digest(step) != code_digest(traced()):
         raise ValueError(
             f"{solver.label()} draws its random numbers once, while it is traced, as numpy.random "
             "does; use jax.random with clock.key"

@@ -106,6 +106,27 @@ def test_after_an_upgrade_one_run_tells_whether_a_method_is_the_same(
     assert n_computed(lambda x, g: x - g / 2) == 1 + 4
 
 
+def test_what_jax_has_cached_does_not_pass_for_an_edit(tmp_path, computed):
+    halve = jax.jit(lambda g: g / 2)
+    earlier = jax.jit(lambda g: halve(g))  # Its trace keeps the one of `halve` that it saw.
+
+    def quarter(g):
+        return halve(earlier(g))
+
+    def n_computed():
+        computed.clear()
+        record = {"size": lambda objective, state: quarter(state.grad)[0]}
+        solvers = edited(lambda x, g: x - quarter(g))
+        jl.sweep(problem(), solvers, max_iter=3, record=record, out=tmp_path)
+        return len(computed)
+
+    assert n_computed() == 2
+    halve.clear_cache()
+    assert n_computed() == 0
+    halve = jax.jit(lambda g: g * 2)  # An edit that only an inner program shows.
+    assert n_computed() == 2
+
+
 def test_numpys_random_numbers_are_refused():
     class Frozen(Solver):
         random = True
