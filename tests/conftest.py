@@ -18,6 +18,7 @@ if not os.environ.get("JAXLOGREG_TEST_OPTIMISED") and "level=0" not in os.getenv
     flags += ["--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"]
     flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
     os.environ["XLA_FLAGS"] = " ".join(flags).strip()
+    jax.config.update("jax_traceback_in_locations_limit", 0)
 os.environ["JAXLOGREG_NO_CACHE"] = "1"  # Tests leave the user's cache alone.
 os.environ["JAXLOGREG_LIBSVM_URL"] = ""  # No test or example can download from the real site.
 
