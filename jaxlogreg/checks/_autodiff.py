@@ -61,5 +61,5 @@ class _Replayed:
                 self._traceable = False
             else:
                 run, result = jaxpr_as_fun(jaxpr), jax.tree.structure(shapes)
-                self._programs[key] = lambda *leaves: result.unflatten(run(*leaves))
+                self._programs[key] = lambda *leaves: jax.tree.unflatten(result, run(*leaves))
         return self._programs[key](*leaves) if self._traceable else self._function(*arguments)

@@ -85,6 +85,8 @@ def survey(loss: Loss, hands: list[ByHand], rng: np.random.Generator) -> Survey:
         remote = [Probe("very far out", end.x, zoom=max(end.distance, 1)) for end in ends]
     plain = np.minimum(3 * sizes / units, _OVERFLOW) * steps[0]
     probes += [far(x, 5 * u), far(x, plain), far(zero, outermost), far(zero, -outermost)]
+    if hands[-1].order == 2:  # Each entry then has both signs where the tolerance is still tight.
+        probes.append(far(zero, -x - 5 * u))
     inside = [p for p in probes if not np.isnan(loss(p.x)) and (p.where != FAR or p.distance)]
     drawn_in = is_fragile(loss, outermost) or is_fragile(loss, -outermost)
     return Survey(inside, units, np.c_[u, v], np.transpose(parts), zoom, drawn_in, remote)

@@ -262,3 +262,31 @@ def test_extreme_columns_even_where_the_model_is_saturated(column, x):
 def test_functions_that_mislead_finite_differences(loss, derivatives):
     for seed in range(8):
         jl.assert_derivatives(loss, [0.3, -2, 5], **derivatives, seed=seed)
+
+
+@jax.custom_vjp
+def cube(u):
+    return u**3
+
+
+cube.defvjp(lambda u: (u**3, u), lambda u, g: (3 * u * u * g,))
+
+
+@pytest.mark.parametrize("size", [2, 40])
+@pytest.mark.parametrize("branches", [False, True])
+def test_autodiff_follows_pythons_if_and_a_custom_rule_at_every_point(size, branches):
+    def factor(x):
+        return 2.0 if branches and x[0] > 0 else 1.0
+
+    def loss(x):
+        return factor(x) * cube(x[0]) + jnp.sum(x * x)
+
+    def hessian(x, factor=factor):
+        return np.diag(2 + 6 * factor(x) * x * (np.arange(size) == 0))
+
+    report = jl.check_derivatives(loss, np.ones(size), hessian=hessian)
+    assert report.ok and "cannot trace" not in str(report), report
+    at_x_alone = jl.check_derivatives(
+        loss, np.ones(size), hessian=partial(hessian, factor=lambda _: 2)
+    )
+    assert not at_x_alone.ok
