@@ -14,6 +14,7 @@ from jaxlogreg.problems._row_problem import RowProblem as RowProblem
 from jaxlogreg.problems._shard import ShardedProblem as ShardedProblem
 from jaxlogreg.problems._shard import shard_rows
 from jaxlogreg.problems._traced import Traced as Traced
+from jaxlogreg.problems._traced import printed as printed
 from jaxlogreg.problems.matrices import Dense as Dense
 from jaxlogreg.problems.matrices import Sparse as Sparse
 from jaxlogreg.problems.matrices import block_rows as block_rows

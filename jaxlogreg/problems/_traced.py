@@ -81,7 +81,7 @@ class _Program:
         again = _trace(self.name, self.source, self.arguments)
         pairs = zip(constants, again.consts, strict=False)
         same = (is_traced(a) or np.array_equal(a, np.asarray(b, a.dtype)) for a, b in pairs)
-        if _text(again) != self.text or not all(same):
+        if printed(again.jaxpr) != self.text or not all(same):
             raise ValueError(
                 f"{self.name} reads a variable that has changed since the problem was built; "
                 "bind its value, as in `lambda w, c=c: ...`"
@@ -107,7 +107,7 @@ class Traced:
         """Trace `function` for arguments shaped like `examples`. Messages call it `name`."""
         arguments = tuple(map(Shapes.of, examples))
         closed = _trace(name, function, arguments)
-        program = _Program(name, function, arguments, _text(closed))
+        program = _Program(name, function, arguments, printed(closed.jaxpr))
         vars(program)["jaxpr"] = closed.jaxpr
         copies = [a if isinstance(a, Array) else np.array(a) for a in closed.consts]
         return cls(program, jax.device_put(copies))
@@ -175,5 +175,6 @@ def _trace(name: str, function: Callable[..., Scalar], shapes: tuple[Shapes, ...
     return closed
 
 
-def _text(closed: ClosedJaxpr) -> str:
-    return re.sub(r"0x[0-9a-f]+", "", str(closed.jaxpr))
+def printed(jaxpr: Jaxpr) -> str:
+    """A program's text without memory addresses. Stored sweeps hash it."""
+    return re.sub(r"0x[0-9a-f]+", "", str(jaxpr))

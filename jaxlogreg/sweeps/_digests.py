@@ -1,7 +1,6 @@
 """Digests that tell whether stored runs belong to the data and the solver at hand."""
 
 import hashlib
-import re
 from collections.abc import Callable, Iterator
 
 import jax
@@ -9,7 +8,7 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr
 
 from jaxlogreg._core.types import PyTree, Scalar, Vector
-from jaxlogreg.problems import FAMILIES, FlatSum, Problem, RowProblem, ShardedProblem
+from jaxlogreg.problems import FAMILIES, FlatSum, Problem, RowProblem, ShardedProblem, printed
 from jaxlogreg.solvers import (
     Clock,
     Function,
@@ -43,16 +42,12 @@ def digest(*parts: object) -> str:
 
 def program_digest(function: Callable[..., PyTree], *arguments: PyTree) -> str:
     """A hash of what a problem's function computes. Stored sweeps fix its form."""
-    return jaxpr_digest(jax.make_jaxpr(function)(*arguments))
-
-
-def jaxpr_digest(closed: ClosedJaxpr) -> str:
-    """A hash of a traced program's operations and of the values built into it."""
-    return digest(_printed(closed.jaxpr), *map(plain_array, _constants(closed)))
+    closed = jax.make_jaxpr(function)(*arguments)
+    return digest(printed(closed.jaxpr), *map(plain_array, _constants(closed)))
 
 
 def code_digest(closed: ClosedJaxpr) -> str:
-    """As `jaxpr_digest`, whatever the process has traced before.
+    """A hash of a traced program and its constants, whatever the process has traced before.
 
     How JAX prints a program depends on which inner ones are the same object, and so on what its
     caches still hold. Here each is printed alone.
@@ -65,7 +60,7 @@ def code_digest(closed: ClosedJaxpr) -> str:
                 eqn.replace(params={name: emptied(eqn.params[name]) for name in sorted(eqn.params)})
                 for eqn in node.eqns
             ]
-            texts.append(_printed(node.replace(eqns=eqns)))
+            texts.append(printed(node.replace(eqns=eqns)))
             return Jaxpr([], [], [], [], debug_info=node.debug_info.with_unknown_names())
         if isinstance(node, ClosedJaxpr):
             return ClosedJaxpr(emptied(node.jaxpr), [])
@@ -73,10 +68,6 @@ def code_digest(closed: ClosedJaxpr) -> str:
 
     emptied(closed)
     return digest(*texts, *map(plain_array, _constants(closed)))
-
-
-def _printed(jaxpr: Jaxpr) -> str:
-    return re.sub(r"0x[0-9a-f]+", "", str(jaxpr))
 
 
 def _constants(node: object) -> Iterator[jax.Array]:
